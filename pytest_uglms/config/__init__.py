@@ -1,0 +1,1 @@
+"""Profiles and rig files, read and validated. Knows nothing of pytest."""

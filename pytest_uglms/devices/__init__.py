@@ -1,0 +1,1 @@
+"""Converters: simulated, recorded or on a bench. Knows nothing of the engine."""

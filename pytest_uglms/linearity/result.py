@@ -1,0 +1,172 @@
+"""The immutable outcome of one run. Reporters read nothing else."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from pytest_uglms.arrays import Flags, Floats, Ints
+from pytest_uglms.linearity.limits import MISSING_DNL, Limits, Reference, Verdict
+
+#: `inl` and both uncertainties are whole multiples of this, so a record can hold them as integers.
+RESOLUTION_LSB = 2.0**-16
+
+
+@dataclass(frozen=True)
+class LimitCheck:
+    """One limit against the code that decided it. Values are in LSB."""
+
+    kind: Literal["INL", "DNL", "missing codes"]
+    verdict: Verdict
+    code: int
+    value: float
+    uncertainty: float  #: one standard deviation
+    low: float
+    high: float  #: infinite for "missing codes"
+
+    @property
+    def margin(self) -> float:
+        """The distance to the nearer bound, negative outside."""
+        return min(self.value - self.low, self.high - self.value)
+
+
+@dataclass(frozen=True, eq=False)
+class SweepHistory:
+    """One entry for each sweep, with NaN where a method has no such figure."""
+
+    code: Ints  #: the edge aimed at, or -1 for a sweep spread over the range
+    conversions: Ints  #: the total after this sweep
+    innovation: Floats  #: measured minus predicted, in LSB
+    uncertainty: Floats  #: a typical edge's standard deviation afterwards, in LSB
+    trace: Floats  #: of the filter's covariance, as the trace rule sees it
+    surprised: Flags  #: the innovation was too large for the model
+
+    def __post_init__(self) -> None:
+        _freeze_arrays(self)
+
+    def __len__(self) -> int:
+        return len(self.code)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """Arrays are indexed by code, and hold NaN where a code was not judged.
+
+    A run that found no edges at all (see `fault`) has NaN everywhere, in its scalars too.
+    """
+
+    bits: int
+    input_range: tuple[float, float]  #: volts
+    reference: Reference
+    #: The reference line puts edge c at `line[0] + line[1] * c` nominal LSB above the range's foot.
+    line: tuple[float, float]
+    inl: Floats
+    inl_uncertainty: Floats
+    dnl_uncertainty: Floats
+    code_range: tuple[int, int] | None  #: first and last edge judged
+    unreachable_codes: tuple[int, int]  #: edges wanted but out of reach, at the bottom and the top
+    offset_error: float  #: nominal LSB, at the first edge
+    gain_error: float  #: nominal LSB, from the first edge to the last
+    noise: float  #: rms LSB
+    bit_weights: Floats  #: LSB of the reference line, lowest bit first; NaN for histograms
+    model: str  #: the model that the data needed, in words
+    findings: tuple[str, ...]  #: causes and warnings, one phrase each
+    fault: str | None  #: a defect that no limit could allow: a dead or wrapping output, a stuck bit
+
+    limits: Limits | None
+    checks: tuple[LimitCheck, ...]
+    verdict: Verdict | None
+    reason: str  #: one line for each limit that decided the verdict
+
+    method: str
+    settings: Mapping[str, Any]  #: every setting as used, the seed among them
+    history: SweepHistory
+    stopped_by: str
+    seconds: float
+
+    device: str
+    simulated: bool
+    device_details: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        _freeze_arrays(self)
+
+    @property
+    def lsb_volts(self) -> float:
+        """The nominal LSB."""
+        return (self.input_range[1] - self.input_range[0]) / (1 << self.bits)
+
+    @cached_property
+    def edges(self) -> Floats:
+        """Each code's lower edge, in volts."""
+        edges = np.arange(len(self.inl), dtype=np.float64)
+        edges += self.inl
+        edges *= self.line[1] * self.lsb_volts
+        edges += self.input_range[0] + self.line[0] * self.lsb_volts
+        edges.flags.writeable = False
+        return edges
+
+    @cached_property
+    def dnl(self) -> Floats:
+        """Each code's width minus 1."""
+        dnl = np.empty_like(self.inl)
+        np.subtract(self.inl[1:], self.inl[:-1], out=dnl[:-1])
+        dnl[-1] = np.nan
+        dnl.flags.writeable = False
+        return dnl
+
+    @cached_property
+    def inl_max(self) -> float:
+        """The largest magnitude of INL."""
+        return float(max(np.fmax.reduce(self.inl), -np.fmin.reduce(self.inl)))
+
+    @cached_property
+    def dnl_min(self) -> float:
+        return float(np.fmin.reduce(self.dnl))
+
+    @cached_property
+    def dnl_max(self) -> float:
+        return float(np.fmax.reduce(self.dnl))
+
+    @cached_property
+    def missing_code_numbers(self) -> tuple[int, ...]:
+        """The codes whose DNL is -0.9 or less."""
+        return tuple(np.flatnonzero(self.dnl <= MISSING_DNL).tolist())
+
+    @property
+    def missing_codes(self) -> int:
+        """How many codes are missing."""
+        return len(self.missing_code_numbers)
+
+    @property
+    def gain_error_percent(self) -> float:
+        return 100 * self.gain_error / ((1 << self.bits) - 2)
+
+    @property
+    def margin(self) -> float:
+        """The smallest distance to any limit in LSB: negative outside, NaN with nothing judged."""
+        return min((check.margin for check in self.checks), default=math.nan)
+
+    @property
+    def sweeps(self) -> int:
+        return len(self.history)
+
+    @property
+    def conversions(self) -> int:
+        return int(self.history.conversions[-1]) if self.sweeps else 0
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result {self.verdict or 'without limits'}: {self.device}, INL {self.inl_max:.2f}, "
+            f"DNL {self.dnl_min:+.2f}/{self.dnl_max:+.2f} LSB, {self.conversions:,} conversions>"
+        )
+
+
+def _freeze_arrays(record: SweepHistory | Result) -> None:
+    for item in fields(record):
+        value = getattr(record, item.name)
+        if isinstance(value, np.ndarray):
+            value.flags.writeable = False

@@ -1,0 +1,60 @@
+"""Every setting of the estimator. Profiles, markers and options all check against this."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from pytest_uglms.linearity.limits import Reference
+from pytest_uglms.validation import Integer, Number, Schema
+
+Method = Literal["adaptive", "paper", "baseline", "ramp", "sine"]
+Inflation = Literal["diagonal", "full", "uniform", "none"]
+_Positive = Annotated[Number, Field(gt=0)]
+_Count = Annotated[Integer, Field(ge=1)]
+
+MAX_CARRIER_ORDER = 8
+
+
+class Settings(Schema):
+    """None leaves the choice to the method. docs/reference.md explains each setting."""
+
+    method: Method = "adaptive"
+    samples_per_sweep: Annotated[Integer, Field(ge=8, le=65_536)] = 128
+    max_conversions: Annotated[Integer, Field(ge=256)] | None = None
+    stop: Literal["verdict", "trace", "budget"] | None = None
+    carrier_order: Annotated[Integer, Field(ge=0, le=MAX_CARRIER_ORDER)] | None = None
+    code_range: tuple[Integer, Integer] | None = None
+    noise: Annotated[Number, Field(ge=0, le=1000)] | None = None
+    seed: Annotated[Integer, Field(ge=0)] | None = None
+
+    reference: Reference = "endpoint"
+    first_edge: Number = 1.0
+    confidence: Annotated[Number, Field(ge=0.5, le=1 - 1e-12)] = 0.999
+    source_inl: Annotated[Number, Field(ge=0)] = 0.0
+    overlap: bool = True
+    hits_per_code: _Count = 64
+
+    max_sweeps: _Count | None = None
+    max_seconds: _Positive | None = None
+    min_trace: _Positive | None = None
+    min_innovation: _Positive | None = None
+    epsilon: _Positive = 1e-3
+    quiet_sweeps: _Count = 12
+
+    inflation: Inflation | None = None
+    alpha: Annotated[Number, Field(ge=1, le=1000)] | None = None
+    tau: _Positive | None = None
+
+    @field_validator("code_range")
+    @classmethod
+    def _rising(cls, codes: tuple[int, int] | None) -> tuple[int, int] | None:
+        if codes is not None and not 0 <= codes[0] <= codes[1] - 2:
+            raise ValueError("should be (first, last), from 0 up and at least two codes apart")
+        return codes
+
+    @field_validator("first_edge")
+    @classmethod
+    def _half_or_whole(cls, lsb: float) -> float:
+        if lsb not in (0.5, 1.0):
+            raise ValueError("should be 0.5 or 1 (LSB above the bottom of the range)")
+        return lsb
