@@ -1,0 +1,50 @@
+"""Reads the TOML of profiles and rig files."""
+
+import re
+import tomllib
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pytest_uglms.config.text_file import open_text
+from pytest_uglms.errors import ConfigError
+
+MAX_TOML_BYTES = 1_000_000
+
+_HINTS = {
+    r"[\u201c\u201d\u201e\u2018\u2019]": 'use straight quotes (")',
+    r"[\u00a0\u2212\u2013\u200b]": "retype it with plain spaces and minus signs",
+    r'"[^"]*\\': "put text with a backslash in single quotes",
+    r"=\s*[-+]?\d+,\d": "write decimals with a point, and a pair as [low, high]",
+    r"=\s*\(": "write a pair as [low, high]",
+    r"=\s*(True|False|TRUE|FALSE)\b": "write true and false in lower case",
+    r"=\s*[-+]?[\d.]+\s*[a-df-zA-DF-Zµ%]": "leave the unit out",
+    r"=\s*(?!true|false)[A-Za-z/]": "put text in quotes",
+}
+
+
+def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
+    """The file's tables, or a ConfigError that names the file and the line."""
+    with open_text(Path(path), max_bytes=MAX_TOML_BYTES, error=ConfigError) as stream:
+        # Joined files keep their byte-order marks, and DOS tools end a file with Ctrl-Z.
+        text = stream.read().replace("\ufeff", "").rstrip("\x1a")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise ConfigError(f"{path}, {_describe(str(error), text)}") from None
+    except (RecursionError, ValueError):
+        raise ConfigError(f"{path}: a value is too long or too deeply nested; shorten it") from None
+
+
+def _describe(message: str, text: str) -> str:
+    lines = text.rstrip().split("\n")
+    problem, _, place = message.rpartition(" (at ")
+    position = re.match(r"line (\d+)", place)
+    number = min(int(position[1]), len(lines)) if position else len(lines)
+    line = lines[number - 1].strip()[:100]
+    hints = (hint for pattern, hint in _HINTS.items() if re.search(pattern, line))
+    fix = "give each key and table once" if re.search("overwrite|twice", problem) else None
+    return (
+        f"line {number}: {line!r} is not valid TOML ({problem[:1].lower()}{problem[1:]}); "
+        f"{fix or next(hints, 'correct that line, or the end of the one before')}"
+    )
