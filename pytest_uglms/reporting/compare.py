@@ -1,0 +1,181 @@
+"""How each part has moved since an earlier run.
+
+Whole curves are compared, not their peaks: a part can change shape and keep its INL.
+"""
+
+import math
+import os
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from pytest_uglms.arrays import Floats
+from pytest_uglms.errors import RecordError
+from pytest_uglms.linearity.result import RESOLUTION_LSB, Result
+from pytest_uglms.reporting.record import Record, load_result, read_record, to_heading, to_result
+from pytest_uglms.reporting.text import (
+    Line,
+    align,
+    counted,
+    figure,
+    natural_key,
+    printable,
+    shorten,
+)
+
+#: The chance that an unchanged part is flagged, if both runs' error bars are right.
+FALSE_ALARM = 1e-3
+_MAX_ROWS = 20
+_MAX_NOTES = 3
+
+
+class _Shift(NamedTuple):
+    """The move at the code where it is surest. `excess` is 1 at the threshold."""
+
+    excess: float
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    part: str
+    test: str
+    index: int
+    inl_max: tuple[float, float]  #: before and now, in LSB
+    dnl_max: tuple[float, float]  #: the largest magnitude, likewise
+    excess: float  #: above 1 where the move is beyond both runs' uncertainty
+    remark: str
+
+
+class Comparison:
+    """Reads the folder's index at once, so this run's own records never count as earlier."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self._shown_folder = printable(str(folder))
+        self.changes: list[Change] = []
+        self._new_parts: list[str] = []
+        self._notes: list[str] = []
+        self._earlier: dict[str, dict[tuple[str, int], tuple[datetime, Path]]] = {}
+        root = Path(folder).absolute()
+        if os.path.isdir(root):
+            for path in sorted(root.rglob("[!.]*.json")):
+                self._index(path)
+        if not self._earlier:
+            raise RecordError(
+                self._notes[0]
+                if self._notes
+                else f"there are no records in {self._shown_folder} to compare with; "
+                "name a folder that --uglms-results filled"
+            )
+
+    def _index(self, path: Path) -> None:
+        try:
+            heading = to_heading(read_record(path), str(path))
+        except RecordError as error:
+            self._notes.append(str(error))
+            return
+        known = self._earlier.setdefault(heading.part, {})
+        key, entry = (heading.test, heading.index), (heading.measured_at, path)
+        known[key] = max(entry, known.get(key, entry))
+
+    def add(self, record: Record) -> None:
+        """Compare with the part's latest record: from the same test if there is one."""
+        part, test, index = record["part"], record["test"], record["index"]
+        known = self._earlier.get(part)
+        if not known:
+            self._new_parts.append(part)
+            return
+        path = (known.get((test, index)) or max(known.values()))[1]
+        try:
+            before = load_result(path)
+        except RecordError as error:
+            self._notes.append(str(error))
+            return
+        now = to_result(record, part)
+        excess, remark = _judge(before, now)
+        inl, dnl = (before.inl_max, now.inl_max), (_dnl_peak(before), _dnl_peak(now))
+        self.changes.append(Change(part, test, index, inl, dnl, excess, remark))
+
+    def lines(self) -> list[Line]:
+        changed = sum(change.excess > 1 for change in self.changes)
+        title = (
+            f"compared with {self._shown_folder}: {changed:,} of "
+            f"{counted(len(self.changes), 'measurement')} moved beyond both runs' uncertainty"
+        )
+        lines = [Line(title, "yellow" if changed else None), *self._table()]
+        if self._new_parts:
+            names = sorted(set(self._new_parts), key=natural_key)
+            listed = ", ".join(shorten(printable(name), 32) for name in names[:_MAX_NOTES])
+            more = f" and {len(names) - _MAX_NOTES:,} more" if len(names) > _MAX_NOTES else ""
+            lines.append(Line(f"no earlier record of {listed}{more}"))
+        notes = sorted(set(self._notes))
+        lines += [Line(f"left out: {note}", "yellow") for note in notes[:_MAX_NOTES]]
+        if len(notes) > _MAX_NOTES:
+            lines.append(Line(f"left out: {counted(len(notes) - _MAX_NOTES, 'more file')}"))
+        return lines
+
+    def _table(self) -> list[Line]:
+        if not self.changes:
+            return []
+        ranked = sorted(
+            self.changes, key=lambda c: (-c.excess, natural_key(c.part), c.test, c.index)
+        )
+        # Every flagged part is named, however many there are.
+        shown = ranked[: max(_MAX_ROWS, sum(change.excess > 1 for change in ranked))]
+        ambiguous = len({change.part for change in ranked}) < len(ranked)
+        rows = [["part", "test" * ambiguous, "|INL|", "|DNL|", "surest move, LSB"]]
+        for change in shown:
+            test = shorten(printable(change.test.partition("::")[2] or change.test), 24)
+            peaks = [" -> ".join(map(figure, pair)) for pair in (change.inl_max, change.dnl_max)]
+            remark = f"{change.remark}{'  CHANGED' if change.excess > 1 else ''}"
+            rows.append([shorten(printable(change.part), 32), test * ambiguous, *peaks, remark])
+        heading, *body = align(rows, "<<>><")
+        lines = [Line(heading, "bold")]
+        for text, change in zip(body, shown, strict=True):
+            lines.append(Line(text, "yellow" if change.excess > 1 else None))
+        if len(shown) < len(ranked):
+            lines.append(Line(f"and {len(ranked) - len(shown):,} that moved less"))
+        return lines
+
+
+def _dnl_peak(result: Result) -> float:
+    return max(abs(result.dnl_min), abs(result.dnl_max))
+
+
+def _judge(before: Result, now: Result) -> _Shift:
+    if before.bits != now.bits:
+        return _Shift(math.inf, f"{before.bits} bits -> {now.bits} bits")
+    if bool(before.fault) != bool(now.fault):
+        return _Shift(math.inf, "now faulty" if now.fault else "no longer faulty")
+    shared = np.flatnonzero(np.isfinite(before.inl) & np.isfinite(now.inl))
+    if len(shared) < 3:
+        return _Shift(0.0, "no codes in common")
+    with np.errstate(all="ignore"):
+        move = now.inl - before.inl
+        inl_sigma = np.hypot(before.inl_uncertainty, now.inl_uncertainty)
+        dnl_sigma = np.hypot(before.dnl_uncertainty, now.dnl_uncertainty)
+        if (before.reference, before.code_range) != (now.reference, now.code_range):
+            # The runs took INL from different lines, so pin both to the same two codes.
+            ends, codes = shared[[0, -1]], np.arange(len(move))
+            move -= np.interp(codes, ends, move[ends])
+            inl_sigma += np.interp(codes, ends, inl_sigma[ends])
+        # Each code of each curve is one more chance for noise to cross the threshold.
+        threshold = -NormalDist().inv_cdf(FALSE_ALARM / (4 * len(shared)))
+        return max(
+            _surest("INL", move, inl_sigma, threshold),
+            _surest("DNL", np.diff(move), dnl_sigma[:-1], threshold),
+            key=lambda shift: shift.excess,
+        )
+
+
+def _surest(kind: str, move: Floats, sigma: Floats, threshold: float) -> _Shift:
+    excess = np.nan_to_num(np.abs(move) / (threshold * np.maximum(sigma, RESOLUTION_LSB)))
+    code = int(np.argmax(excess))
+    if not excess[code]:
+        return _Shift(0.0, "none")
+    text = f"{kind} {move[code]:+.2f} ± {sigma[code]:.2f} at code {code}"
+    return _Shift(float(excess[code]), text)

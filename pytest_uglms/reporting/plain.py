@@ -1,0 +1,30 @@
+"""Values that both strict JSON and xdist's wire can carry."""
+
+import math
+from collections.abc import Mapping
+from numbers import Integral, Real
+from typing import Any
+
+
+def to_plain(value: object) -> Any:
+    """Built-in types only. NaN becomes None, and an infinity "inf" or "-inf"."""
+    if value is None or isinstance(value, bool):
+        return value
+    if isinstance(value, Integral):
+        return int(value)
+    if isinstance(value, Real):
+        number = float(value)
+        return number if math.isfinite(number) else None if math.isnan(number) else str(number)
+    if isinstance(value, Mapping):
+        return {to_plain(str(key)): to_plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [to_plain(item) for item in value]
+    # An undecodable byte in a file name or an option arrives as a lone surrogate.
+    return str(value).encode(errors="backslashreplace").decode()
+
+
+def to_float(value: object) -> Any:
+    """Undo `to_plain` for a float. Anything else is left for a validator to refuse."""
+    if value is None:
+        return math.nan
+    return float(value) if value in ("inf", "-inf") and isinstance(value, str) else value
