@@ -1,0 +1,46 @@
+"""Turns each test into one for each part of a lot, and finds mistakes before any test runs."""
+
+import pytest
+
+from pytest_uglms.errors import ConfigError
+from pytest_uglms.plugin.bench import BENCH
+from pytest_uglms.plugin.markers import has_markers
+
+_FIXTURES = {"uglms_estimator", "uglms_part", "uglms_profile"}
+
+
+def uses_plugin(item: pytest.Item) -> bool:
+    return not _FIXTURES.isdisjoint(getattr(item, "fixturenames", ())) or has_markers(item)
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
+    # A user's own device is left alone: measuring it N times would not make it N parts.
+    bench = metafunc.config.stash[BENCH]
+    if bench.options.lot_size is None or "uglms_part" not in metafunc.fixturenames:
+        return
+    numbers = range(1, bench.options.lot_size + 1)
+    ids = bench.capture_names or [f"part{number}" for number in numbers]
+    metafunc.parametrize("uglms_part", numbers, indirect=True, ids=ids)
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
+    mistakes: dict[str, pytest.Item] = {}
+    sound = []
+    for item in items:
+        try:
+            if uses_plugin(item) and (reason := config.stash[BENCH].reason_to_skip(item)):
+                item.add_marker(pytest.mark.skip(reason=reason))
+        except ConfigError as error:
+            # It may be skipped because its profile is absent. If it runs, its set-up checks it.
+            if not (item.get_closest_marker("skip") or item.get_closest_marker("skipif")):
+                mistakes.setdefault(str(error), item)
+                continue
+        sound.append(item)
+    for message, item in mistakes.items():
+        report = pytest.CollectReport(item.nodeid, "failed", longrepr=message, result=[])
+        config.hook.pytest_collectreport(report=report)
+    # Unlike pytest alone, xdist goes on to run tests after an error in collection.
+    halt = hasattr(config, "workerinput") and not config.option.continue_on_collection_errors
+    items[:] = [] if mistakes and halt else sound

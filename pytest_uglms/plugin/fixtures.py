@@ -1,0 +1,62 @@
+"""The fixtures. `pytest --fixtures` shows their docstrings."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import pytest
+
+from pytest_uglms.errors import ConfigError
+from pytest_uglms.plugin.bench import BENCH
+from pytest_uglms.plugin.ledger import ledger_of
+from pytest_uglms.plugin.parts import Part
+
+if TYPE_CHECKING:
+    from pytest_uglms.config.profile import Profile
+    from pytest_uglms.devices.protocol import Adc
+    from pytest_uglms.plugin.estimator import JudgedEstimator
+
+
+@pytest.fixture
+def sar_adc(request: pytest.FixtureRequest, uglms_part: Part) -> "Iterator[Adc]":
+    """The converter under test: simulated, or from --uglms-capture or --uglms-rig.
+
+    Override this fixture to test through a driver of your own.
+    """
+    bench, ledger = request.config.stash[BENCH], ledger_of(request.node)
+    # Checked at collection too, but a fixture may have added the marker since.
+    if reason := bench.reason_to_skip(request.node):
+        pytest.skip(reason)
+    with bench.mount(bench.profile(request.node), uglms_part) as adc:
+        ledger.mounted = adc
+        ledger.part_id(adc)
+        yield adc
+
+
+@pytest.fixture
+def uglms_estimator(request: pytest.FixtureRequest) -> "JudgedEstimator":
+    """Measures with `.run(adc)`. Every run is judged against the test's limits, and reported."""
+    from pytest_uglms.plugin.estimator import JudgedEstimator
+
+    return JudgedEstimator(request.node)
+
+
+@pytest.fixture
+def uglms_part(request: pytest.FixtureRequest) -> Part:
+    """The part's `name`, `number` in the lot and `seed`. A fixture that asks for it joins lots."""
+    bench, number = request.config.stash[BENCH], getattr(request, "param", None)
+    if bench.options.lot_size is not None and number is None:
+        raise ConfigError(
+            f"{request.node.nodeid} asks for its part too late to be run on each part of the lot; "
+            "add uglms_part to its arguments"
+        )
+    part = ledger_of(request.node).part = bench.part(request.node, number)
+    return part
+
+
+@pytest.fixture
+def uglms_profile(request: pytest.FixtureRequest) -> "Profile":
+    """The test's profile, with its `name`, `adc.bits`, `adc.input_range` and `limits`."""
+    profile = request.config.stash[BENCH].profile(request.node)
+    if profile is None:
+        raise ConfigError(f"{request.node.nodeid} needs the capture's profile; add --uglms-profile")
+    return profile

@@ -1,0 +1,214 @@
+"""Decides each test from everything that it measured, and words the outcome.
+
+Runs are judged when a phase of the test ends and not inside `run`, so that no `try` in a test
+or a fixture can turn a bad part into a pass.
+"""
+
+from collections.abc import Generator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+from pytest_uglms.errors import DeadDeviceError, DeviceError, UglmsError
+from pytest_uglms.linearity.limits import Verdict
+from pytest_uglms.plugin.bench import BENCH
+from pytest_uglms.plugin.collection import uses_plugin
+from pytest_uglms.plugin.ledger import LEDGER, Ledger, ledger_of
+from pytest_uglms.plugin.markers import read_markers
+from pytest_uglms.plugin.parts import stable_test_id
+
+if TYPE_CHECKING:
+    from pytest_uglms.reporting.measurement import Measurement
+
+#: The attribute of a test report that carries a ledger's outbox.
+REPORT_ENTRIES = "uglms_entries"
+
+
+class LinearityFailure(UglmsError, AssertionError):
+    """The part did not PASS. As an AssertionError it is "failed" in Allure, and not "broken"."""
+
+
+class NothingMeasured(UglmsError, AssertionError):
+    """A test has a limit that no run was judged against."""
+
+
+def pytest_runtest_setup(item: pytest.Item) -> None:
+    if uses_plugin(item):
+        ledger_of(item)
+        if reason := item.config.stash[BENCH].reason_to_skip(item):
+            pytest.skip(reason)
+
+
+@pytest.hookimpl(wrapper=True, trylast=True, specname="pytest_runtest_setup")
+def pytest_runtest_setup_judged(item: pytest.Item) -> Generator[None, None, None]:
+    __tracebackhide__ = True
+    return (yield from _judged(item, "setup"))
+
+
+@pytest.hookimpl(wrapper=True, trylast=True)
+def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
+    __tracebackhide__ = True
+    return (yield from _judged(item, "call"))
+
+
+@pytest.hookimpl(wrapper=True, trylast=True)
+def pytest_runtest_teardown(item: pytest.Item) -> Generator[None, None, None]:
+    __tracebackhide__ = True
+    return (yield from _judged(item, "teardown"))
+
+
+def _judged(item: pytest.Item, phase: str) -> Generator[None, None, None]:
+    __tracebackhide__ = True
+    try:
+        outcome = yield
+    except (Exception, pytest.fail.Exception, pytest.skip.Exception) as error:
+        if LEDGER in item.stash and not isinstance(error, pytest.exit.Exception):
+            _judge(item.stash[LEDGER], error)
+        raise
+    # A run in a fixture waits for the call, so that a bad part is a failure and not an error.
+    if LEDGER in item.stash and phase != "setup":
+        _judge(item.stash[LEDGER], None)
+    if phase == "call" and uses_plugin(item):
+        _require_measurement(ledger_of(item))
+    return outcome
+
+
+def _judge(ledger: Ledger, raised: BaseException | None) -> None:
+    """Report the runs since the last call, and raise if they decide the test."""
+    __tracebackhide__ = True
+    measurements, ledger.unjudged = ledger.unjudged, []
+    aborted, ledger.aborted = ledger.aborted, []
+    complaints = [text for each in measurements if (text := _report(ledger, each))]
+    unproven = []
+    for run in aborted:
+        part_id, dead = ledger.part_id(run.adc), isinstance(run.error, DeadDeviceError)
+        if dead:
+            reason = str(run.error).removeprefix("Faulty device: ")
+            complaints.append(f"Faulty device: {reason}\n  part {part_id}")
+        elif run.had_limits and not run.made_good:
+            unproven.append(run.error)
+        else:
+            continue
+        _report_failure(ledger, part_id, broken=not dead)
+    failed = bool(complaints or unproven or raised)
+    _attach(ledger.item.config, measurements, [run.error for run in aborted], failed)
+
+    if complaints and isinstance(raised, pytest.skip.Exception | DeadDeviceError | None):
+        raise LinearityFailure("\n".join(complaints)) from None
+    if complaints and raised is not None:
+        raised.add_note("\n".join(complaints))
+    if unproven and raised is None:
+        unproven[0].add_note("The test caught this error, but its limits were never checked.")
+        raise unproven[0]
+
+
+def _require_measurement(ledger: Ledger) -> None:
+    __tracebackhide__ = True
+    limits = read_markers(ledger.item).limits
+    if limits and limits not in ledger.limits_applied:
+        raise NothingMeasured(
+            f"{ledger.item.name} has a limit marker but measured nothing against it; "
+            "call uglms_estimator.run(sar_adc)"
+        )
+
+
+def _report(ledger: Ledger, measurement: "Measurement") -> str | None:
+    """Queue the measurement for the controller. Returns the failure's text, if it is one."""
+    from pytest_uglms.reporting import junit, record, terminal
+    from pytest_uglms.reporting.summary import Summary
+
+    options, result = ledger.item.config.stash[BENCH].options, measurement.result
+    summary = Summary.of(measurement)
+    entry = {"summary": summary.to_json()}
+    if options.results or options.compare:
+        entry["record"] = record.to_record(measurement)
+    ledger.outbox.append(entry)
+    ledger.item.user_properties.extend(junit.properties(summary))
+    if result.verdict in (Verdict.PASS, None) and not result.fault:
+        return None
+    if result.verdict is None:
+        _report_failure(ledger, measurement.part, broken=False)
+    repeat = f"--uglms-seed {options.seed}"
+    if ledger.part and ledger.part.number and not options.captures:
+        repeat += f" --uglms-lot {options.lot_size}"
+    return terminal.failure_message(
+        summary, repeat if result.simulated or options.captures else None
+    )
+
+
+def _report_failure(ledger: Ledger, part_id: str | None, broken: bool) -> None:
+    """A part must not count as good when something other than a verdict stopped its test."""
+    ledger.outbox.append({"part": part_id, "test": stable_test_id(ledger.item), "broken": broken})
+
+
+def _attach(
+    config: pytest.Config, measurements: "list[Measurement]", errors: list[Exception], failed: bool
+) -> None:
+    if not (measurements or errors) or not config.getoption("allure_report_dir", None):
+        return
+    from pytest_uglms.reporting.allure_attachments import attach_measurement, attach_sweeps
+
+    plots = config.stash[BENCH].options.plots
+    for measurement in measurements:
+        attach_measurement(measurement, plots=plots == "all" or (plots == "failed" and failed))
+    for error in errors:
+        if isinstance(error, DeviceError):
+            attach_sweeps(error)
+
+
+@pytest.hookimpl(wrapper=True, trylast=True)
+def pytest_runtest_makereport(
+    item: pytest.Item, call: pytest.CallInfo[None]
+) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+    report = yield
+    ledger = item.stash.get(LEDGER, None)
+    if ledger is None:
+        return report
+    error = call.excinfo.value if call.excinfo else None
+    if not isinstance(error, LinearityFailure | pytest.skip.Exception | None):
+        broken = isinstance(error, UglmsError) or not isinstance(
+            error, AssertionError | pytest.fail.Exception
+        )
+        part_ids: list[str | None] = [*ledger.part_ids()]
+        for part_id in part_ids or [None]:
+            _report_failure(ledger, part_id, broken)
+    if isinstance(error, UglmsError):
+        vars(report)["uglms_broken"] = not isinstance(error, AssertionError)
+        if not item.config.getoption("fulltrace", False):
+            report.longrepr = _without_traceback(error, item)
+    if ledger.outbox:
+        vars(report)[REPORT_ENTRIES], ledger.outbox = ledger.outbox, []
+    if call.when == "teardown":
+        del item.stash[LEDGER]
+    return report
+
+
+def _without_traceback(error: UglmsError, item: pytest.Item) -> Any:
+    name = "" if isinstance(error, AssertionError) else f"{type(error).__name__}: "
+    text = "\n".join([f"{name}{error}", *getattr(error, "__notes__", ())])
+    shown = pytest.CallInfo.from_call(lambda: pytest.fail(text), "call").excinfo
+    assert shown is not None
+    longrepr: Any = shown.getrepr(style="value", chain=False)
+    path, line, _ = item.reportinfo()
+    longrepr.reprcrash = replace(
+        longrepr.reprcrash, path=str(path), lineno=(line or 0) + 1, message=text
+    )
+    return longrepr
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_report_teststatus(report: pytest.TestReport) -> tuple[str, str, str] | None:
+    # pytest calls any exception in a test's body a failure, but these say nothing of the part.
+    if report.failed and getattr(report, "uglms_broken", False):
+        return "error", "E", "ERROR"
+    return None
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_logreport(report: pytest.TestReport) -> Generator[None, None, None]:
+    try:
+        return (yield)
+    finally:
+        # pytest keeps every report to the end, and a lot's records would not fit in memory.
+        vars(report).pop(REPORT_ENTRIES, None)

@@ -1,0 +1,76 @@
+"""What one test has measured, kept from its set-up to its last report."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+from pytest_uglms.linearity.limits import Limits
+from pytest_uglms.plugin.bench import BENCH
+from pytest_uglms.plugin.parts import Part
+
+if TYPE_CHECKING:
+    from pytest_uglms.devices.protocol import Adc
+    from pytest_uglms.reporting.measurement import Measurement
+
+
+@dataclass
+class AbortedRun:
+    """A run that raised. The test may catch the exception, but the part is still unproven."""
+
+    adc: "Adc"
+    error: Exception
+    had_limits: bool
+    made_good: bool = False  #: a later run of the same device finished
+
+
+@dataclass
+class Ledger:
+    item: pytest.Item
+    part: Part | None = None
+    mounted: "Adc | None" = None  #: the device that our own `sar_adc` made
+    #: The markers' limits at each finished run; a marker added later has not been judged.
+    limits_applied: list[Limits] = field(default_factory=list)
+    unjudged: "list[Measurement]" = field(default_factory=list)
+    aborted: list[AbortedRun] = field(default_factory=list)
+    #: Plain data for the next test report, which is all that reaches an xdist controller.
+    outbox: list[dict[str, Any]] = field(default_factory=list)
+    _part_ids: "list[tuple[Adc, str]]" = field(default_factory=list)
+
+    def part_id(self, adc: "Adc") -> str:
+        """The id under which lots, records and STDF know the part behind `adc`."""
+        for known, part_id in self._part_ids:
+            if known is adc:
+                return part_id
+        self._part_ids.append((adc, self._identify(adc)))
+        return self._part_ids[-1][1]
+
+    def part_ids(self) -> list[str]:
+        """The parts that a broken test leaves unproven, even if it never reached them."""
+        if self._part_ids:
+            return sorted({part_id for _, part_id in self._part_ids})
+        return [self.part.name] if self.part else []
+
+    def _identify(self, adc: "Adc") -> str:
+        bench = self.item.config.stash[BENCH]
+        serials = bench.options.serials
+        if serials and self.part:
+            return self.part.name
+        if serials and bench.options.lot_size is None:
+            return serials[0]
+        serial = self.item.ihook.pytest_uglms_serial_number(item=self.item, adc=adc)
+        if serial is not None and str(serial).strip():
+            return str(serial)
+        info = getattr(adc, "info", None)
+        # A real rig holds one part, however often a lot measures it.
+        one_part = bench.has_real_rig and not getattr(info, "simulated", False)
+        if self.part and (adc is self.mounted or self.part.number) and not one_part:
+            return self.part.name
+        return str(getattr(info, "name", type(adc).__name__))
+
+
+LEDGER = pytest.StashKey[Ledger]()
+
+
+def ledger_of(item: pytest.Item) -> Ledger:
+    return item.stash.setdefault(LEDGER, Ledger(item))

@@ -1,0 +1,151 @@
+"""Everything that the session writes. Under xdist this runs on the controller alone."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+from pytest_uglms.errors import UglmsError
+from pytest_uglms.plugin.bench import LOT_NAME_INPUT, Bench
+from pytest_uglms.plugin.judge import REPORT_ENTRIES
+
+if TYPE_CHECKING:
+    from _pytest.terminal import TerminalReporter
+
+    from pytest_uglms.reporting.compare import Comparison
+    from pytest_uglms.reporting.lot import Lot
+    from pytest_uglms.reporting.stdf import StdfFile
+    from pytest_uglms.reporting.store import RecordStore
+
+
+class Outputs:
+    """Reads only test reports, so that workers need no shared disk."""
+
+    def __init__(self, config: pytest.Config, bench: Bench) -> None:
+        self._config = config
+        self._bench = bench
+        self._used = False
+        self._comparison: Comparison | None = None
+        self._store: RecordStore | None = None
+        self._stdf: StdfFile | None = None
+        self._notes: list[tuple[str, str | None]] = []
+
+    @cached_property
+    def _lot(self) -> "Lot":
+        from pytest_uglms.reporting.lot import Lot
+
+        return Lot(self._bench.lot_name)
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_sessionstart(self) -> None:
+        config = self._config
+        if config.option.collectonly:
+            return
+        name = config.option.uglms_lot_name or config.hook.pytest_uglms_lot_name(config=config)
+        self._bench.lot_name = None if name is None else str(name)
+        try:
+            self._open_files()
+        except UglmsError as error:
+            raise pytest.UsageError(str(error)) from None
+
+    def _open_files(self) -> None:
+        options = self._bench.options
+        if options.compare:
+            from pytest_uglms.reporting import compare
+
+            self._comparison = compare.Comparison(options.compare)
+        if options.results:
+            from pytest_uglms.reporting import store
+
+            self._store = store.RecordStore(options.results)
+        if options.stdf:
+            from pytest_uglms.reporting import stdf
+
+            self._stdf = stdf.StdfFile(options.stdf)
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_configure_node(self, node: Any) -> None:
+        node.workerinput[LOT_NAME_INPUT] = self._bench.lot_name
+
+    @pytest.hookimpl(trylast=True)
+    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+        entries = getattr(report, REPORT_ENTRIES, None)
+        if not entries:
+            return
+        from pytest_uglms.reporting.summary import Summary
+
+        self._used = True
+        for entry in entries:
+            if "summary" in entry:
+                self._lot.add(Summary.from_json(entry["summary"]))
+            elif entry["part"] is not None:
+                self._lot.add_failure(entry["part"], entry["test"], entry["broken"])
+        try:
+            self._keep(entry["record"] for entry in entries if "record" in entry)
+        except UglmsError as error:
+            # Measuring on would spend bench time on results that nobody can keep.
+            pytest.exit(str(error), pytest.ExitCode.INTERRUPTED)
+
+    def _keep(self, records: Iterable[dict[str, Any]]) -> None:
+        for record in records:
+            if self._store is not None:
+                self._store.write(record)
+            if self._comparison is not None:
+                self._comparison.add(record)
+
+    def pytest_sessionfinish(self, session: pytest.Session) -> None:
+        if self._store is not None:
+            count = self._store.written
+            self._notes.append(
+                (f"{count:,} record{'s' * (count != 1)} in {self._store.folder}", None)
+            )
+        for write in (self._write_stdf, self._write_allure):
+            try:
+                write()
+            except (UglmsError, OSError) as error:
+                self._notes.append((f"ERROR: {error}", "red"))
+                session.exitstatus = session.exitstatus or pytest.ExitCode.INTERRUPTED
+
+    def _write_stdf(self) -> None:
+        if self._stdf is not None and self._used:
+            self._notes.append((self._stdf.write(self._lot), None))
+        elif self._stdf is not None:
+            self._notes.append(("no STDF file was written, as nothing was measured", "yellow"))
+
+    def _write_allure(self) -> None:
+        folder = self._config.getoption("allure_report_dir", None)
+        if not (folder and self._used):
+            return
+        from pytest_uglms.reporting import allure_run
+
+        options, profile = self._bench.options, self._bench.session_profile
+        details = {
+            "Seed": str(options.seed),
+            "Profile": profile.source if profile else "",
+            "Rig": ", ".join(options.rigs),
+        }
+        results = self._config.invocation_params.dir / Path(folder)
+        allure_run.write_run_files(results, self._lot, {k: v for k, v in details.items() if v})
+        if options.lot_size is not None and self._lot.summaries:
+            allure_run.write_lot_plot(results, self._lot)
+
+    def pytest_terminal_summary(self, terminalreporter: "TerminalReporter") -> None:
+        lines = [*self._result_lines(self._config.get_terminal_writer().fullwidth), *self._notes]
+        if lines:
+            terminalreporter.section("ADC linearity")
+        for text, tone in lines:
+            terminalreporter.write_line(text, **({tone: True} if tone else {}))
+
+    def _result_lines(self, width: int) -> Iterable[tuple[str, str | None]]:
+        if not self._used:
+            return
+        from pytest_uglms.reporting import lot_text, terminal
+
+        if self._bench.options.lot_size is not None:
+            yield from lot_text.lot_summary(self._lot, width)
+        elif self._lot.summaries:
+            yield from terminal.measurement_table(self._lot.summaries, width)
+        if self._comparison is not None:
+            yield from self._comparison.lines()
