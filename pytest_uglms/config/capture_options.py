@@ -16,6 +16,7 @@ class CaptureOptions(Schema):
     code_column: tuple[Column, ...] | None = None
     input_unit: Literal["V", "mV", "uV", "nV"] | None = None
     input_counts: Annotated[Integer, Field(ge=2)] | None = None
+    infer_range: bool = False
 
     coding: Literal["unsigned", "signed", "twos-complement"] | None = None
     shift: Annotated[Integer, Field(ge=0, le=26)] | None = None

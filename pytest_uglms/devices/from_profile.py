@@ -1,9 +1,13 @@
 """Builds the devices that need no hardware from a profile."""
 
 from collections.abc import Sequence
+from os import PathLike
+from typing import Any
 
 from pytest_uglms.config.profile import Profile
+from pytest_uglms.devices.replay import ReplayAdc
 from pytest_uglms.devices.simulator import SimulatedAdc
+from pytest_uglms.errors import ConfigError
 
 
 def simulate(profile: Profile, seed: int | Sequence[int], name: str | None = None) -> SimulatedAdc:
@@ -16,3 +20,15 @@ def simulate(profile: Profile, seed: int | Sequence[int], name: str | None = Non
         name=name or profile.name,
         **dict(profile.simulation),
     )
+
+
+def replay(profile: Profile | None, path: str | PathLike[str], **overrides: Any) -> ReplayAdc:
+    """A capture of the profile's converter. `overrides` are arguments of ReplayAdc."""
+    arguments: dict[str, Any] = {}
+    if profile is not None:
+        arguments = profile.capture.model_dump(exclude_unset=True)
+        arguments |= {"bits": profile.adc.bits, "input_range": profile.adc.input_range}
+    arguments |= {key: value for key, value in overrides.items() if value is not None}
+    if "bits" not in arguments:
+        raise ConfigError(f"{path}: a capture does not say how many bits it has; name a profile")
+    return ReplayAdc(path, **arguments)

@@ -1,0 +1,156 @@
+"""Finds the table in the start of a file: its delimiter, its header and its first row."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import NamedTuple
+
+from pytest_uglms.config.capture_options import CaptureOptions
+from pytest_uglms.devices.capture import cells, names
+from pytest_uglms.devices.capture.problems import Unreadable, quote
+
+_DELIMITERS = ("\t", ";", ",", "|", " ")  # in order of preference, where several fit
+_SAMPLE_ROWS = 200
+_SAMPLE_CHARACTERS = 20_000
+_HEADER_SEARCH_LINES = 20
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str
+    header: Row | None
+    first_line: int  #: of the readings; lines count from 1
+    numeric: list[int]  #: the columns in which most rows have a number
+    width: int  #: the usual number of cells in a row
+    sample: list[Row]  #: rows of readings, evenly spread
+
+
+def find_layout(lines: list[str], options: CaptureOptions) -> Layout:
+    """`lines` are the file's first lines, as many as were convenient to read."""
+    numbered = list(enumerate(lines, start=1))[options.skip_lines :]
+    filled = [(number, text) for number, text in numbered if not cells.is_blank(text)]
+    if not filled:
+        raise Unreadable(None, "there are no readings in this file; check that it was saved")
+    spread = _spread(filled)
+    delimiter = options.delimiter or max(_DELIMITERS, key=lambda mark: _fit(spread, mark))
+    rows = [Row(number, cells.split(text, delimiter)) for number, text in spread]
+    rows = [row for row in rows if len(_numeric_columns(row)) >= 2]
+    if not rows:
+        number, text = filled[len(filled) // 2]
+        raise Unreadable(
+            number,
+            f"found no readings, only lines such as {quote(text)}; a capture needs an input level "
+            "and a code in each row, divided by commas, semicolons, tabs or spaces",
+        )
+    votes = Counter(column for row in rows for column in _numeric_columns(row))
+    enough = min(len(rows) // 2 + 1, votes.most_common(2)[1][1])
+    numeric = sorted(column for column, count in votes.items() if count >= enough)
+    width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+
+    first = next(
+        number
+        for number, text in filled
+        if numeric[0] in _numeric_columns(Row(number, cells.split(text, delimiter)))
+    )
+    above = [(number, text) for number, text in numbered if number < first and text.strip()]
+    header, header_end = _find_header(above[-_HEADER_SEARCH_LINES:], delimiter, numeric, options)
+    # All that follows a header has to be readings, so that a damaged first row is not lost.
+    first_line = header_end + 1 if header else first
+    sample = [row for row in rows if row.line >= first]
+    return Layout(delimiter, header, first_line, numeric, width, sample or rows)
+
+
+def _spread(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    affordable = _SAMPLE_CHARACTERS // len(lines[len(lines) // 2][1])
+    count = min(len(lines), max(5, min(_SAMPLE_ROWS, affordable)))
+    return [lines[(2 * index + 1) * len(lines) // (2 * count)] for index in range(count)]
+
+
+def _numeric_columns(row: Row) -> list[int]:
+    return [column for column, cell in enumerate(row.cells) if cells.is_number(cell)]
+
+
+def _fit(lines: list[tuple[int, str]], delimiter: str) -> float:
+    """How much of the text this delimiter turns into rows of numbers."""
+    score = 0.0
+    for _, text in lines:
+        if delimiter in text or (delimiter == " " and "\t" in text):
+            row = [cell for cell in cells.split(text, delimiter) if cell]
+            others = [cell for cell in row if not cells.is_number(cell)]
+            if len(row) - len(others) >= 2:
+                # A cell with a likelier delimiter in it is the sign of a wrong split.
+                torn = any(re.search(r"[\t;|]|\d,|\d +\d", cell) for cell in others)
+                score += 0.5 if torn else 1.0
+    return score
+
+
+def _find_header(
+    above: list[tuple[int, str]], delimiter: str, numeric: list[int], options: CaptureOptions
+) -> tuple[Row | None, int]:
+    """The header among the lines above the readings, and the last line that belongs to it."""
+    candidates = []
+    for number, text in above:
+        comment = cells.comment_text(text)
+        if comment is None and cells.is_blank(text):
+            continue
+        row = Row(number, _header_cells(text if comment is None else comment, delimiter, numeric))
+        is_known = _names_columns(row.cells, options)
+        # numpy.savetxt and gnuplot keep the header in a comment.
+        if comment is None or is_known:
+            candidates.append((row, is_known, comment is not None))
+    if not candidates:
+        return None, 0
+
+    plain = [row for row, _, is_comment in candidates if not is_comment]
+    if len(plain) > 1 and all(map(names.is_unit, plain[-1].cells)) and len(plain[-2].cells) > 1:
+        pairs = zip_longest(plain[-2].cells, plain[-1].cells, fillvalue="")
+        joined = [f"{name} [{unit.strip('[]()')}]" if unit else name for name, unit in pairs]
+        return Row(plain[-2].line, joined), plain[-1].line
+
+    last = plain[-1].cells if plain else []
+    is_full = all(column < len(last) for column in numeric)
+    if is_full and last[numeric[1]] and not any(map(cells.is_number, last[: numeric[1] + 1])):
+        return plain[-1], plain[-1].line
+    known = [(not is_comment, row) for row, is_known, is_comment in candidates if is_known]
+    if not known:
+        return None, 0
+    header = max(known)[1]
+    return header, header.line
+
+
+def _header_cells(text: str, delimiter: str, numeric: list[int]) -> list[str]:
+    """Where spaces divide the columns, names may have spaces in them too."""
+    row = cells.split(text, delimiter)
+    width = numeric[-1] + 1
+    if delimiter == " " and len(row) != width:
+        for gap in (r"\s+(?![\s\[(/])(?<!/ )", r"\s{2,}|\t", r"(?<=[\])])\s+", r"\s*[,;]\s*"):
+            if len(attempt := re.split(gap, text.strip())) == width:
+                return attempt
+        if len(row) > width:
+            # Cut before the first word that names the readings: "Input voltage mV | ADC code".
+            cuts = [at for at in range(1, len(row)) if names.may_be_readings(row[at])]
+            cut = cuts[0] if cuts and width == 2 else len(row)
+            return [name for name in (" ".join(row[:cut]), " ".join(row[cut:])) if name]
+    if len(row) == 1:
+        return max((cells.split(text, mark) for mark in ",;\t"), key=len)
+    return row
+
+
+def _names_columns(row: list[str], options: CaptureOptions) -> bool:
+    """Whether a line that could be a title or a comment is surely a header."""
+    asked = [options.input_column, *(options.code_column or ())]
+    wanted = {names.bare(name) for name in asked if isinstance(name, str)}
+    if len(row) < 2 or any(len(names.words(cell)) > 4 or re.search("[:=]", cell) for cell in row):
+        return False
+    if wanted & set(map(names.bare, row)):
+        return True
+    inputs = [cell for cell in row if names.role(cell) is names.Role.INPUT]
+    others = [cell for cell in row if cell and cell not in inputs]
+    is_series = len(others) > 1 and names.are_repeats(others)
+    return bool(inputs) and (is_series or any(map(names.may_be_readings, others)))

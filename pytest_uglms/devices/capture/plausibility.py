@@ -1,0 +1,86 @@
+"""Mistakes that leave every number legal, and show only in how the readings fit together."""
+
+import numpy as np
+
+from pytest_uglms.devices.capture.problems import Unreadable, setting
+from pytest_uglms.devices.capture.recording import Curve
+from pytest_uglms.devices.capture.rows import Rows
+from pytest_uglms.devices.protocol import MIN_BITS
+
+_NEIGHBOURS = 16
+_SAMPLE_ROWS = 1000
+
+
+def check_last_reading(rows: Rows) -> None:
+    """For a file that ends in mid-line: 409 may be all that was written of 4095."""
+    if len(rows.levels) <= _NEIGHBOURS:
+        return
+    distance = np.abs(rows.levels[:-1] - rows.levels[-1])
+    nearest = np.argpartition(distance, _NEIGHBOURS - 1)[:_NEIGHBOURS]
+    codes = rows.codes[np.cumsum(rows.counts)[nearest] - 1]
+    # The last row's own earlier readings are the best witnesses, where it has any.
+    codes = np.concatenate([codes, rows.codes[-rows.counts[-1] : -1]])
+    low, high, last = int(codes.min()), int(codes.max()), int(rows.codes[-1])
+    slack = 4 + high - low
+    if not low - slack <= last <= high + slack:
+        raise Unreadable(
+            int(rows.lines[-1]),
+            f"the file ends in mid-line with the code {last}, where nearby levels read {low} to "
+            f"{high}, so the last line seems truncated; set {setting(last_line='drop')}, "
+            'or last_line="keep" if it is whole',
+        )
+
+
+def check_repeats_agree(rows: Rows, bits: int) -> None:
+    """Columns that were taken for readings of one level must read much the same."""
+    ends = np.cumsum(rows.counts)
+    picked = np.flatnonzero(rows.counts > 1)
+    picked = picked[:: len(picked) // _SAMPLE_ROWS + 1]
+    if not len(picked):
+        return
+    first, last = rows.codes[ends[picked] - rows.counts[picked]], rows.codes[ends[picked] - 1]
+    apart = np.abs(first - last)
+    if np.median(apart) > max(8, 2**bits / 100):
+        worst = int(apart.argmax())
+        raise Unreadable(
+            int(rows.lines[picked[worst]]),
+            f"{first[worst]} and {last[worst]} are too far apart to be readings of one level, "
+            "as in most rows; if decimal commas split the numbers, save the file with semicolons, "
+            f"and else name the columns, such as {setting(input_column=1, code_column=2)}",
+        )
+
+
+def check_twos_complement(curve: Curve, rows: Rows, bits: int) -> None:
+    """Two's complement falls by the whole range in the middle, and nowhere once it is decoded.
+
+    A faulty output that wraps does so elsewhere, or by less, and is left to the estimator.
+    """
+    half = 1 << (bits - 1)
+    codes = curve.codes
+    decoded = codes ^ half
+    falls = np.diff(codes).min() < -half and codes[0] >= half > codes[-1]
+    if falls and np.diff(decoded).min() > -half / 8 and decoded[-1] > decoded[0]:
+        reading = int((rows.codes == codes[0]).argmax())
+        raise Unreadable(
+            rows.line_of(reading),
+            f"the lowest inputs read {codes[0]}, and the codes rise to {codes.max()} and start "
+            f"again from {codes.min()}, so they look like two's complement read as unsigned; set "
+            f'{setting(coding="twos-complement")}, or coding="unsigned" if the part is faulty',
+        )
+
+
+def check_top_bits(curve: Curve, rows: Rows, bits: int, *, is_signed: bool) -> None:
+    """A sweep that neatly fills a narrower converter's range probably came from one."""
+    codes = curve.codes - (1 << (bits - 1) if is_signed else 0)
+    low, high = int(codes.min()), int(codes.max())
+    needed = max(high, -low - 1).bit_length() + is_signed
+    fills = high - low >= 0.9 * 2**needed and MIN_BITS <= needed < bits
+    is_faulty = np.mean(codes == high) > 0.3 or np.diff(codes).min() < -(2**needed) / 8
+    if fills and not is_faulty:
+        raise Unreadable(
+            rows.line_of(int(rows.codes.argmax())),
+            f"the codes only run from {low} to {high}, the whole range of {needed} bits, so the "
+            f"number of bits seems wrong; give bits={needed}, or, if the sweep covers only part "
+            f"of a {bits}-bit range, the true input_range (in ReplayAdc, or under [adc] in the "
+            "profile)",
+        )

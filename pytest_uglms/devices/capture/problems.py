@@ -1,0 +1,24 @@
+"""The wording that the capture reader's errors share."""
+
+import json
+
+from pytest_uglms.errors import CaptureError
+
+
+class Unreadable(CaptureError):
+    """A problem found where the file's name is not at hand. ReplayAdc adds it."""
+
+    def __init__(self, line: int | None, problem: str) -> None:
+        super().__init__(problem)
+        self.line = line
+
+
+def setting(**options: object) -> str:
+    """Options, spelt so that they can be pasted into Python and into TOML."""
+    pairs = (f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in options.items())
+    return f"{' and '.join(pairs)} (in ReplayAdc, or under [capture] in the profile)"
+
+
+def quote(text: str) -> str:
+    """A user's text, short and with control characters escaped."""
+    return repr(text if len(text) <= 60 else f"{text[:57]}...")

@@ -1,0 +1,76 @@
+"""A capture's readings sorted by level, in a form that does not depend on the order of its rows."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pytest_uglms.arrays import Floats, Ints
+from pytest_uglms.devices.capture.rows import Counts, Rows
+
+_CURVE_POINTS = 512
+
+
+class Curve(NamedTuple):
+    """The transfer function in outline."""
+
+    levels: Floats
+    codes: Ints
+
+
+@dataclass(frozen=True)
+class Recording:
+    """`levels` rise, and level i was read as `codes[starts[i]:starts[i + 1]]`."""
+
+    levels: Floats
+    starts: Ints
+    codes: Counts
+
+    def step(self) -> float:
+        """The usual distance between levels."""
+        return float(np.median(np.diff(self.levels)))
+
+    def curve(self) -> Curve:
+        count = min(len(self.levels), _CURVE_POINTS)
+        picked = np.linspace(0, len(self.levels) - 1, count).round().astype(np.int64)
+        first, sizes = self.starts[picked], self.starts[picked + 1] - self.starts[picked]
+        codes = np.sort(self.codes[first + np.arange(5)[:, None] % sizes], axis=0)[2]
+        if count > 32:  # a running median, against wild readings at levels that have only one
+            codes[1:-1] = np.sort([codes[:-2], codes[1:-1], codes[2:]], axis=0)[1]
+        return Curve(self.levels[picked], codes.astype(np.int64))
+
+
+def sort_rows(rows: Rows, bits: int) -> Recording:
+    levels, counts = rows.levels, rows.counts
+    order = None if np.all(levels[1:] >= levels[:-1]) else np.argsort(levels)
+    rising = levels if order is None else levels[order]
+    is_new = np.concatenate([[True], rising[1:] != rising[:-1]])
+    distinct = rising[is_new]
+    del rising
+    sizes = counts if order is None else counts[order]
+    starts = np.zeros(len(distinct) + 1, np.int64)
+    np.cumsum(np.add.reduceat(sizes, np.flatnonzero(is_new)), out=starts[1:])
+
+    # One integer holds a reading's level above its code, so a plain sort orders by both.
+    keys = np.cumsum(is_new, dtype=np.int64)
+    if order is not None:
+        keys[order] = keys.copy()
+    del order, sizes
+    level_shift = 63 - len(distinct).bit_length()
+    keys <<= level_shift
+    if len(keys) < len(rows.codes):
+        keys = np.repeat(keys, counts)
+    keys |= rows.codes
+    keys.sort()
+    if len(distinct) < len(keys):
+        _shuffle_within_levels(keys, bits, level_shift)
+    keys &= (1 << bits) - 1
+    return Recording(distinct, starts, keys.astype(np.int32))
+
+
+def _shuffle_within_levels(keys: Ints, bits: int, level_shift: int) -> None:
+    """Served in sorted order, a level's first readings would all be its lowest."""
+    lots = np.random.PCG64(0).random_raw(len(keys)).view(np.int64)
+    lots &= (1 << level_shift) - (1 << bits)
+    keys |= lots
+    keys.sort()

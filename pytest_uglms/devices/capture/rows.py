@@ -1,0 +1,218 @@
+"""Turns lines into readings.
+
+NumPy's parser takes each block that is plain. Any other block is read line by line, which
+accepts every spelling and can name the line that is wrong.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pytest_uglms.arrays import Floats, Ints
+from pytest_uglms.config.capture_options import CaptureOptions
+from pytest_uglms.devices.capture import cells
+from pytest_uglms.devices.capture.columns import Columns
+from pytest_uglms.devices.capture.layout import Layout
+from pytest_uglms.devices.capture.problems import Unreadable, quote, setting
+
+_MAX_MAGNITUDE = 1e15  # whole numbers below this are exact as floats
+_TITLE_LINES = 50
+
+Counts = NDArray[np.int32]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Readings in the file's order. Row r has `counts[r]` of the codes."""
+
+    levels: Floats
+    counts: Counts
+    lines: Counts
+    codes: Ints
+
+    def row_of(self, reading: int) -> int:
+        return int(np.searchsorted(np.cumsum(self.counts), reading, side="right"))
+
+    def line_of(self, reading: int) -> int:
+        return int(self.lines[self.row_of(reading)])
+
+
+class RowReader:
+    def __init__(self, layout: Layout, columns: Columns, options: CaptureOptions) -> None:
+        self._layout = layout
+        self._columns = columns
+        self._keeps_last_line = options.last_line is not None
+        self._per_volt = cells.PER_VOLT[columns.unit or "V"]
+        self._grouping = options.decimal is not None
+        self._seen_short_row = False
+        self._used = [columns.input, *columns.codes]
+        first_row = layout.sample[0].cells
+        is_hex = columns.base == 16 or any(
+            cell.lower().startswith("0x") for cell in first_row[columns.codes[0] :][:1]
+        )
+        # Base 0 goes by each cell's prefix.
+        parse_hex = partial(int, base=16 if columns.base == 16 else 0)
+        self._converters = dict.fromkeys(columns.codes, parse_hex) if is_hex else None
+        named = len(layout.header.cells) if layout.header else 0
+        self._widest = max(layout.width, named, max(self._used) + 1)
+
+    def read(self, lines: list[str], first_line: int, *, is_last_block: bool) -> Rows:
+        start = max(0, self._layout.first_line - first_line)
+        lines = lines[start:]
+        numbers = np.arange(len(lines), dtype=np.int32) + (first_line + start)
+        rows = self._read_plain(lines, numbers)
+        if rows is None:
+            keep = [at for at, line in enumerate(lines) if not cells.is_blank(line)]
+            if len(keep) < len(lines):
+                lines, numbers = [lines[at] for at in keep], numbers[keep]
+                rows = self._read_plain(lines, numbers)
+        return rows or self._read_each(lines, numbers, is_last_block)
+
+    def _read_plain(self, lines: list[str], numbers: Counts) -> Rows | None:
+        layout, columns = self._layout, self._columns
+        if not lines or not lines[0].strip() or max(self._used) >= layout.width:
+            return None
+        if columns.decimal == ",":
+            text = "\n".join(lines)
+            if "." in text or layout.delimiter == ",":
+                return None
+            lines = text.replace(",", ".").split("\n")
+        # Other columns are kept as one character each, so that the parser still counts cells.
+        kinds = ["U1"] * layout.width
+        for column in self._used:
+            kinds[column] = "f8"
+        is_all_numbers = "U1" not in kinds
+        converters: Any = self._converters
+        try:
+            parsed = np.loadtxt(
+                lines,
+                dtype=np.float64 if is_all_numbers else ",".join(kinds),
+                delimiter=None if layout.delimiter == " " else layout.delimiter,
+                comments=None,
+                quotechar='"',
+                converters=converters,
+                ndmin=2 if is_all_numbers else 1,
+            )
+        except ValueError:
+            return None
+        if parsed.shape != ((len(lines), layout.width) if is_all_numbers else (len(lines),)):
+            return None
+        if is_all_numbers:
+            levels, codes = parsed[:, columns.input].copy(), np.delete(parsed, columns.input, 1)
+        else:
+            if self._has_stray_cells(parsed):
+                return None
+            levels = parsed[f"f{columns.input}"].copy()
+            codes = np.column_stack([parsed[f"f{column}"] for column in columns.codes])
+        if not (np.abs(levels).max() < _MAX_MAGNITUDE and np.abs(codes).max() < _MAX_MAGNITUDE):
+            return None
+        whole = codes.astype(np.int64)
+        if not np.array_equal(whole, codes):
+            return None
+        counts = np.full(len(lines), len(columns.codes), np.int32)
+        return Rows(levels, counts, numbers, whole.ravel())
+
+    def _has_stray_cells(self, parsed: NDArray[Any]) -> bool:
+        """A comment that began in an unused column, or a reading beyond the usual ones."""
+        if 0 not in self._used and np.isin(parsed["f0"], list("#/%!; ")).any():
+            return True
+        beyond = range(self._columns.codes[-1] + 1, self._layout.width)
+        return self._columns.open_ended and any((parsed[f"f{at}"] != "").any() for at in beyond)
+
+    def _read_each(self, lines: list[str], numbers: Counts, is_last_block: bool) -> Rows:
+        levels: list[float] = []
+        counts: list[int] = []
+        kept: list[int] = []
+        codes: list[float] = []
+        header = self._layout.header
+        for number, line in zip(numbers.tolist(), lines, strict=True):
+            row = cells.split(line, self._layout.delimiter)
+            if header and row == header.cells:  # files joined end to end
+                continue
+            is_last = is_last_block and number == numbers[-1]
+            try:
+                level, readings = self._read_row(row, is_last)
+            except ValueError as problem:
+                raise Unreadable(number, self._explain(str(problem), number, is_last)) from None
+            levels.append(level)
+            counts.append(len(readings))
+            kept.append(number)
+            codes += readings
+        return Rows(
+            np.array(levels, np.float64),
+            np.array(counts, np.int32),
+            np.array(kept, np.int32),
+            np.array(codes, np.int64),
+        )
+
+    def _read_row(self, row: list[str], is_last: bool) -> tuple[float, list[float]]:
+        layout, columns = self._layout, self._columns
+        many = len(columns.codes) > 1
+        needed = max(columns.input, columns.codes[0], 0 if many else layout.numeric[-1]) + 1
+        too_long = not columns.open_ended and any(map(cells.is_number, row[self._widest :]))
+        if len(row) < needed or too_long:
+            shown = quote(layout.delimiter.join(row))
+            raise ValueError(f"{shown} has {len(row)} cell(s) where other rows have {layout.width}")
+
+        cell = row[columns.input]
+        level = cells.level(cell, columns.decimal, self._per_volt, grouping=self._grouping)
+        if level is None or not abs(level) < _MAX_MAGNITUDE:
+            raise ValueError(self._describe("input level", cell))
+        if columns.open_ended:
+            texts = row[columns.codes[0] :]
+        else:
+            texts = [row[column] for column in columns.codes if column < len(row)]
+        texts = [text for text in texts if text] or [""]
+        if len(texts) < len(columns.codes):
+            if is_last and not (self._seen_short_row or self._keeps_last_line):
+                raise ValueError(
+                    f"this row has {len(texts)} readings where the others have "
+                    f'{len(columns.codes)} (last_line="keep" accepts it)'
+                )
+            self._seen_short_row = True
+        return level, [self._read_code(text) for text in texts]
+
+    def _read_code(self, cell: str) -> float:
+        if self._columns.base == 10 and cell.isascii() and cell.isdigit() and len(cell) < 15:
+            return int(cell)
+        code = cells.code(cell, self._columns.decimal, self._columns.base)
+        if code is None or not abs(code) < _MAX_MAGNITUDE:
+            if cells.is_bare_hex(cell):
+                raise ValueError(
+                    f"the code {quote(cell)} is not a decimal number "
+                    f"(for hexadecimal codes set {setting(code_base=16)})"
+                )
+            raise ValueError(self._describe("code", cell))
+        if code % 1:
+            raise ValueError(
+                f"the code {quote(cell)} is not a whole number (averages and volts cannot stand "
+                f"for codes; if another column has them, set {setting(code_column='its name')})"
+            )
+        return code
+
+    def _describe(self, what: str, cell: str) -> str:
+        if not cell:
+            return f"the {what} is missing"
+        other = "." if self._columns.decimal == "," else ","
+        if other in cell and cells.is_number(cell):
+            return (
+                f"the {what} {quote(cell)} is unclear, as the decimal mark seems to be "
+                f'"{self._columns.decimal}" (state it with {setting(decimal=other)})'
+            )
+        return f"the {what} {quote(cell)} is not a usable number"
+
+    def _explain(self, problem: str, line: int, is_last: bool) -> str:
+        if is_last:
+            return (
+                f"{problem}, so the last line seems truncated or is no reading; "
+                f"delete it, or set {setting(last_line='drop')}"
+            )
+        if self._layout.header is None and line <= _TITLE_LINES:
+            return (
+                f"{problem}; correct or delete the line, or, if it belongs to a title, "
+                f"set {setting(skip_lines=line)}"
+            )
+        return f"{problem}; correct or delete the line"
