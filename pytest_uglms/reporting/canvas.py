@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import matplotlib
+from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -45,8 +45,7 @@ _STYLE = {
 @contextmanager
 def house_style() -> Iterator[None]:
     """Our style in place of the user's matplotlibrc, which might ask for LaTeX, say."""
-    defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
-    with matplotlib.rc_context({**defaults, **_STYLE}):  # type: ignore[arg-type]
+    with style.context(["default", _STYLE]):
         yield
 
 

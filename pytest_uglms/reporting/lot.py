@@ -37,6 +37,7 @@ class Part:
     name: str
     bin: Bin
     summaries: list[Summary]  #: empty if every test broke before it had a result
+    failed_test: str  #: the first that did not pass, or empty
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ class Lot:
     def __init__(self, name: str | None = None) -> None:
         self._name = name
         self.summaries: list[Summary] = []
-        self._failures: defaultdict[str, set[Bin]] = defaultdict(set)
+        self._failures: defaultdict[str, set[tuple[Bin, str]]] = defaultdict(set)
 
     @property
     def name(self) -> str:
@@ -89,7 +90,7 @@ class Lot:
 
     def add_failure(self, part: str, test: str, broken: bool) -> None:
         """A test on `part` did not pass. `broken` means an error, such as a rig fault."""
-        self._failures[to_plain(part)].add(Bin.TEST_ERROR if broken else Bin.TEST_FAILED)
+        self._failures[to_plain(part)].add((Bin.TEST_ERROR if broken else Bin.TEST_FAILED, test))
 
     def parts(self) -> list[Part]:
         measured: dict[str, list[Summary]] = {name: [] for name in self._failures}
@@ -97,8 +98,9 @@ class Lot:
             measured.setdefault(summary.part, []).append(summary)
         parts = []
         for name in sorted(measured, key=natural_key):
-            bins = {*map(_bin_of, measured[name]), *self._failures.get(name, ())}
-            parts.append(Part(name, min(bins - {Bin.GOOD}, default=Bin.GOOD), measured[name]))
+            test_bin, test = min(self._failures.get(name, ()), default=(Bin.GOOD, ""))
+            bins = {test_bin, *map(_bin_of, measured[name])} - {Bin.GOOD}
+            parts.append(Part(name, min(bins, default=Bin.GOOD), measured[name], test))
         return parts
 
     def distributions(self, at_most: int) -> tuple[list[Distribution], int]:

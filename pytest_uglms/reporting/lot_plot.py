@@ -48,13 +48,16 @@ def _draw_histogram(axes: Axes, spread: Distribution) -> None:
     axes.bar(anchor + outward * (places - 0.5) * width, counts, 0.9 * width, color=colours)
     title = f"mean {spread.mean:.2f}   σ {number(spread.deviation, '.3f')}"
     if spread.bound is not None:
-        label = f"limit {spread.bound:+.2f}"
-        axes.axvline(spread.bound, color=canvas.RED, linewidth=1.1, dashes=(5, 3), label=label)
-        axes.legend(
-            loc="upper right" if spread.is_upper else "upper left",
-            frameon=True,
-            edgecolor="none",
-            fontsize=9,
+        axes.axvline(spread.bound, color=canvas.RED, linewidth=1.1, dashes=(5, 3))
+        on_the_right = spread.bound > (values.min() + values.max()) / 2
+        axes.text(
+            spread.bound,
+            0.97,
+            f" limit {spread.bound:+.2f} ",
+            transform=axes.get_xaxis_transform(),
+            ha="right" if on_the_right else "left",
+            va="top",
+            color=canvas.RED,
         )
         title += f"   Cpk {number(spread.cpk)}"
     axes.set_title(title, loc="left", size=9.5)

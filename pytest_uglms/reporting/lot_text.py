@@ -9,7 +9,15 @@ import numpy as np
 from pytest_uglms.reporting.lot import Bin, Distribution, Lot, Part
 from pytest_uglms.reporting.summary import Summary
 from pytest_uglms.reporting.terminal import dnl_span
-from pytest_uglms.reporting.text import Line, align, counted, figure, printable, shorten
+from pytest_uglms.reporting.text import (
+    Line,
+    align,
+    counted,
+    figure,
+    function_of,
+    printable,
+    shorten,
+)
 
 MAX_DISTRIBUTIONS = 9
 _WORST_PARTS = 5
@@ -103,7 +111,10 @@ def _worst_parts(parts: Sequence[Part], width: int) -> list[Line]:
         figures = ["-"] * 3
         if worst:
             figures = [figure(worst.inl_max), dnl_span(worst), figure(worst.margin, "+.2f")]
-        rows.append([shorten(printable(part.name), max(width - 46, 20)), *figures, part.bin.label])
+        why = part.bin.label
+        if part.bin in (Bin.TEST_FAILED, Bin.TEST_ERROR):
+            why += f": {shorten(printable(function_of(part.failed_test)), 16)}"
+        rows.append([shorten(printable(part.name), max(width - 60, 20)), *figures, why])
     heading, *body = align(rows, "<>>><")
     return [
         Line(""),

@@ -5,9 +5,9 @@ from typing import Literal, get_args
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter
 
-from pytest_uglms.arrays import Floats
+from pytest_uglms.arrays import Floats, Ints
 from pytest_uglms.errors import ConfigError
 from pytest_uglms.linearity.limits import MISSING_DNL, Verdict, describe_band
 from pytest_uglms.linearity.result import Result
@@ -54,7 +54,7 @@ def _frame(result: Result, name: str) -> Figure:
     badge, colour = "", canvas.INK
     if result.verdict:
         # The whole run's verdict: a failed part's other curve may well be within its limit.
-        badge, colour = f"part: {result.verdict}", _COLOURS[result.verdict]
+        badge, colour = f"verdict: {result.verdict}", _COLOURS[result.verdict]
     title = f"{name} of {result.device}"
     return canvas.new_figure(_HEIGHT_INCHES, title, "  ·  ".join(facts), badge, colour)
 
@@ -96,7 +96,7 @@ def _envelope(lows: Floats, highs: Floats) -> tuple[Floats, Floats, Floats]:
     low = np.fmin.reduce(lows.reshape(columns, width), axis=1)
     high = np.fmax.reduce(highs.reshape(columns, width), axis=1)
     low[np.isinf(low)] = high[np.isinf(high)] = np.nan
-    return np.arange(columns) * width + (width - 1) / 2, low, high
+    return np.arange(columns, dtype=np.float64) * width + (width - 1) / 2, low, high
 
 
 def _draw_limits(axes: Axes, result: Result, is_inl: bool) -> list[float]:
@@ -146,22 +146,26 @@ def _draw_convergence(figure: Figure, result: Result) -> None:
     history = result.history
     known = np.flatnonzero(np.isfinite(history.uncertainty) & (history.uncertainty > 0))
     probed = np.flatnonzero(np.isfinite(history.innovation))
-    if not len(known):
-        canvas.say_instead(figure.subplots(), "This run kept no uncertainty from sweep to sweep.")
-        return
-    panels = figure.subplots(
-        2 if len(probed) else 1, sharex=True, squeeze=False, gridspec_kw={"hspace": 0.22}
-    )[:, 0]
-    upper, lower = panels[0], panels[-1]
     known = _thin(known)
     conversions, uncertainty = history.conversions[known], history.uncertainty[known]
+    if not len(known):
+        # A histogram has error bars only once it is complete, so it gets a single point.
+        final = result.inl_uncertainty
+        final = final[np.isfinite(final) & (final > 0)]
+        if not len(final):
+            canvas.say_instead(figure.subplots(), "No edges were found, so nothing converged.")
+            return
+        conversions, uncertainty = np.array([result.conversions]), np.array([np.median(final)])
+    panels = figure.subplots(
+        2 if len(probed) else 1, sharex=True, squeeze=False, gridspec_kw={"hspace": 0.3}
+    )[:, 0]
+    upper, lower = panels[0], panels[-1]
     label = f"a typical edge's σ, {uncertainty[-1]:.2g} LSB at the end"
     upper.plot(conversions, uncertainty, color=canvas.BLUE, marker="o", markevery=[-1], label=label)
     upper.set(yscale="log", ylabel="uncertainty (LSB)")
-    upper.set_ylim(10 ** np.floor(np.log10(uncertainty.min())), None)
-    upper.set_ylim(None, 10 ** np.ceil(np.log10(uncertainty.max() * 1.05)))
+    bottom, top = np.log10([uncertainty.min() / 1.1, uncertainty.max() * 1.1])
+    upper.set_ylim(10 ** np.floor(bottom), 10 ** np.ceil(top))
     upper.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    upper.yaxis.set_minor_formatter(NullFormatter())
     upper.minorticks_off()
     canvas.legend_above(upper)
     if len(probed):
@@ -170,7 +174,7 @@ def _draw_convergence(figure: Figure, result: Result) -> None:
     lower.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
 
 
-def _draw_innovations(axes: Axes, result: Result, probed: np.ndarray) -> None:
+def _draw_innovations(axes: Axes, result: Result, probed: Ints) -> None:
     history = result.history
     for surprised, colour, label in (
         (False, canvas.BLUE, "measured minus predicted"),
@@ -188,7 +192,7 @@ def _draw_innovations(axes: Axes, result: Result, probed: np.ndarray) -> None:
     canvas.legend_above(axes)
 
 
-def _thin(sweeps: np.ndarray) -> np.ndarray:
+def _thin(sweeps: Ints) -> Ints:
     if len(sweeps) <= _MAX_POINTS:
         return sweeps
-    return sweeps[np.linspace(0, len(sweeps) - 1, _MAX_POINTS).astype(int)]
+    return sweeps.take(np.linspace(0, len(sweeps) - 1, _MAX_POINTS, dtype=np.int64))

@@ -143,7 +143,7 @@ class StdfFile:
         flags = _PART_FAILED * (part.bin is not Bin.GOOD)
         yield self._pack(
             "PRR",
-            PART_FLG=_bits(flags | _PART_ABORTED * (part.bin is Bin.TEST_ERROR)),
+            PART_FLG=flags | _PART_ABORTED * (part.bin is Bin.TEST_ERROR),
             NUM_TEST=min(tests, 0xFFFF),
             HARD_BIN=int(part.bin),
             SOFT_BIN=int(part.bin),
@@ -164,13 +164,11 @@ class StdfFile:
         return self._pack(
             "PTR",
             TEST_NUM=self._test_number(step) + _NAMES.index(name),
-            TEST_FLG=_bits(flags | _INVALID * (not math.isfinite(value))),
-            PARM_FLG=_bits(_LIMITS_INCLUSIVE | _ABOVE * above | _BELOW * below),
+            TEST_FLG=flags | _INVALID * (not math.isfinite(value)),
+            PARM_FLG=_LIMITS_INCLUSIVE | _ABOVE * above | _BELOW * below,
             RESULT=_single(value),
             TEST_TXT=f"{name} {step}",
-            OPT_FLAG=_bits(
-                _NO_SPECS | _NO_LOW_LIMIT * (low is None) | _NO_HIGH_LIMIT * (high is None)
-            ),
+            OPT_FLAG=_NO_SPECS | _NO_LOW_LIMIT * (low is None) | _NO_HIGH_LIMIT * (high is None),
             LO_LIMIT=_single(low),
             HI_LIMIT=_single(high),
             UNITS=units,
@@ -214,10 +212,6 @@ def _ascii(text: str) -> str:
     if len(spelt) <= _MAX_TEXT:
         return spelt
     return f"{spelt[: _MAX_TEXT - 9]}~{zlib.crc32(spelt.encode()):08x}"
-
-
-def _bits(flags: int) -> list[str]:
-    return list(f"{flags:08b}")
 
 
 def _single(value: float | None) -> float:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from pytest_uglms.reporting.atomic import explained, prepare_folder, staged
 from pytest_uglms.reporting.record import Record
+from pytest_uglms.reporting.text import function_of
 
 
 class RecordStore:
@@ -37,7 +38,7 @@ class RecordStore:
 def _file_name(record: Record) -> str:
     """Starts with a digit, so that it is never hidden, an option or a Windows device."""
     time = datetime.fromisoformat(record["measured_at"])
-    test = record["test"].partition("[")[0].rpartition("::")[2]
+    test = function_of(record["test"])
     words = [f"{time:%Y%m%dT%H%M%SZ}", _slug(record["part"]), _slug(test), secrets.token_hex(4)]
     return "_".join(filter(None, words)) + ".json"
 

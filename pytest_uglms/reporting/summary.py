@@ -84,7 +84,8 @@ class Summary:
 
     @classmethod
     def from_json(cls, table: Mapping[str, Any]) -> Self:
-        values = {name: tuple(v) if isinstance(v, list) else v for name, v in table.items()}
+        values = dict(table)
+        values |= {name: tuple(value) for name, value in table.items() if isinstance(value, list)}
         values |= {f.name: to_float(table[f.name]) for f in fields(cls) if f.type is float}
         values["verdict"] = table["verdict"] and Verdict(table["verdict"])
         return cls(**values)

@@ -29,6 +29,11 @@ def natural_key(name: str) -> tuple[str, str]:
     return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(24), name), name
 
 
+def function_of(test_id: str) -> str:
+    """A test's name without its file, class and parameters."""
+    return test_id.partition("[")[0].rpartition("::")[2]
+
+
 def figure(value: float, spec: str = ".2f") -> str:
     """A number, or a dash where there is none."""
     return "-" if math.isnan(value) else format(value, spec)
