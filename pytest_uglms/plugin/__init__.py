@@ -8,7 +8,7 @@ import pytest
 
 from pytest_uglms.devices.rig import hookspecs as driver_hookspecs
 from pytest_uglms.errors import UglmsError
-from pytest_uglms.plugin import collection, hookspecs, judge
+from pytest_uglms.plugin import collection, hookspecs, judge, reports
 from pytest_uglms.plugin.bench import BENCH, Bench
 from pytest_uglms.plugin.fixtures import sar_adc, uglms_estimator, uglms_part, uglms_profile
 from pytest_uglms.plugin.markers import MARKER_HELP
@@ -38,6 +38,7 @@ def pytest_configure(config: pytest.Config) -> None:
     config.add_cleanup(bench.close)
     config.pluginmanager.register(collection, "uglms-collection")
     config.pluginmanager.register(judge, "uglms-judge")
+    config.pluginmanager.register(reports, "uglms-reports")
     if not hasattr(config, "workerinput"):
         config.pluginmanager.register(Outputs(config, bench), "uglms-outputs")
 

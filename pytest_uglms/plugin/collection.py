@@ -1,10 +1,16 @@
 """Turns each test into one for each part of a lot, and finds mistakes before any test runs."""
 
+from collections import Counter
+from contextlib import suppress
+
 import pytest
 
 from pytest_uglms.errors import ConfigError
 from pytest_uglms.plugin.bench import BENCH
 from pytest_uglms.plugin.markers import has_markers
+
+#: The tests that are about the same part as this one: a name for them, and how many they are.
+SERIES = pytest.StashKey[tuple[str, int]]()
 
 _FIXTURES = {"uglms_estimator", "uglms_part", "uglms_profile"}
 
@@ -44,3 +50,21 @@ def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item
     # Unlike pytest alone, xdist goes on to run tests after an error in collection.
     halt = hasattr(config, "workerinput") and not config.option.continue_on_collection_errors
     items[:] = [] if mistakes and halt else sound
+
+
+def pytest_collection_finish(session: pytest.Session) -> None:
+    """Count each part's tests, so that a part is not called good if the session stops short."""
+    names = {item: _name_series(item) for item in session.items if uses_plugin(item)}
+    sizes = Counter(names.values())
+    for item, name in names.items():
+        item.stash[SERIES] = name, sizes[name]
+
+
+def _name_series(item: pytest.Item) -> str:
+    bench = item.config.stash[BENCH]
+    number = item.callspec.params.get("uglms_part") if hasattr(item, "callspec") else None
+    if "uglms_part" in getattr(item, "fixturenames", ()) and (number or not bench.has_real_rig):
+        with suppress(ConfigError):
+            return bench.part(item, number).name
+    # Which part a bench holds is not known before the test, so all such tests count together.
+    return ""

@@ -1,12 +1,11 @@
-"""Decides each test from everything that it measured, and words the outcome.
+"""Decides each test from everything that it measured.
 
 Runs are judged when a phase of the test ends and not inside `run`, so that no `try` in a test
 or a fixture can turn a bad part into a pass.
 """
 
 from collections.abc import Generator
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pytest
 
@@ -16,13 +15,9 @@ from pytest_uglms.plugin.bench import BENCH
 from pytest_uglms.plugin.collection import uses_plugin
 from pytest_uglms.plugin.ledger import LEDGER, Ledger, ledger_of
 from pytest_uglms.plugin.markers import read_markers
-from pytest_uglms.plugin.parts import stable_test_id
 
 if TYPE_CHECKING:
     from pytest_uglms.reporting.measurement import Measurement
-
-#: The attribute of a test report that carries a ledger's outbox.
-REPORT_ENTRIES = "uglms_entries"
 
 
 class LinearityFailure(UglmsError, AssertionError):
@@ -90,7 +85,7 @@ def _judge(ledger: Ledger, raised: BaseException | None) -> None:
             unproven.append(run.error)
         else:
             continue
-        _report_failure(ledger, part_id, broken=not dead)
+        ledger.post_failure(part_id, broken=not dead)
     failed = bool(complaints or unproven or raised)
     _attach(ledger.item.config, measurements, [run.error for run in aborted], failed)
 
@@ -120,26 +115,20 @@ def _report(ledger: Ledger, measurement: "Measurement") -> str | None:
 
     options, result = ledger.item.config.stash[BENCH].options, measurement.result
     summary = Summary.of(measurement)
-    entry = {"summary": summary.to_json()}
+    ledger.outbox.append(("summary", summary.to_json()))
     if options.results or options.compare:
-        entry["record"] = record.to_record(measurement)
-    ledger.outbox.append(entry)
+        ledger.outbox.append(("record", record.to_record(measurement)))
     ledger.item.user_properties.extend(junit.properties(summary))
     if result.verdict in (Verdict.PASS, None) and not result.fault:
         return None
     if result.verdict is None:
-        _report_failure(ledger, measurement.part, broken=False)
+        ledger.post_failure(measurement.part, broken=False)
     repeat = f"--uglms-seed {options.seed}"
     if ledger.part and ledger.part.number and not options.captures:
         repeat += f" --uglms-lot {options.lot_size}"
     return terminal.failure_message(
         summary, repeat if result.simulated or options.captures else None
     )
-
-
-def _report_failure(ledger: Ledger, part_id: str | None, broken: bool) -> None:
-    """A part must not count as good when something other than a verdict stopped its test."""
-    ledger.outbox.append({"part": part_id, "test": stable_test_id(ledger.item), "broken": broken})
 
 
 def _attach(
@@ -155,60 +144,3 @@ def _attach(
     for error in errors:
         if isinstance(error, DeviceError):
             attach_sweeps(error)
-
-
-@pytest.hookimpl(wrapper=True, trylast=True)
-def pytest_runtest_makereport(
-    item: pytest.Item, call: pytest.CallInfo[None]
-) -> Generator[None, pytest.TestReport, pytest.TestReport]:
-    report = yield
-    ledger = item.stash.get(LEDGER, None)
-    if ledger is None:
-        return report
-    error = call.excinfo.value if call.excinfo else None
-    if not isinstance(error, LinearityFailure | pytest.skip.Exception | None):
-        broken = isinstance(error, UglmsError) or not isinstance(
-            error, AssertionError | pytest.fail.Exception
-        )
-        part_ids: list[str | None] = [*ledger.part_ids()]
-        for part_id in part_ids or [None]:
-            _report_failure(ledger, part_id, broken)
-    if isinstance(error, UglmsError):
-        vars(report)["uglms_broken"] = not isinstance(error, AssertionError)
-        if not item.config.getoption("fulltrace", False):
-            report.longrepr = _without_traceback(error, item)
-    if ledger.outbox:
-        vars(report)[REPORT_ENTRIES], ledger.outbox = ledger.outbox, []
-    if call.when == "teardown":
-        del item.stash[LEDGER]
-    return report
-
-
-def _without_traceback(error: UglmsError, item: pytest.Item) -> Any:
-    name = "" if isinstance(error, AssertionError) else f"{type(error).__name__}: "
-    text = "\n".join([f"{name}{error}", *getattr(error, "__notes__", ())])
-    shown = pytest.CallInfo.from_call(lambda: pytest.fail(text), "call").excinfo
-    assert shown is not None
-    longrepr: Any = shown.getrepr(style="value", chain=False)
-    path, line, _ = item.reportinfo()
-    longrepr.reprcrash = replace(
-        longrepr.reprcrash, path=str(path), lineno=(line or 0) + 1, message=text
-    )
-    return longrepr
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_report_teststatus(report: pytest.TestReport) -> tuple[str, str, str] | None:
-    # pytest calls any exception in a test's body a failure, but these say nothing of the part.
-    if report.failed and getattr(report, "uglms_broken", False):
-        return "error", "E", "ERROR"
-    return None
-
-
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_logreport(report: pytest.TestReport) -> Generator[None, None, None]:
-    try:
-        return (yield)
-    finally:
-        # pytest keeps every report to the end, and a lot's records would not fit in memory.
-        vars(report).pop(REPORT_ENTRIES, None)

@@ -1,17 +1,20 @@
 """What one test has measured, kept from its set-up to its last report."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import pytest
 
 from pytest_uglms.linearity.limits import Limits
 from pytest_uglms.plugin.bench import BENCH
-from pytest_uglms.plugin.parts import Part
+from pytest_uglms.plugin.parts import Part, stable_test_id
 
 if TYPE_CHECKING:
     from pytest_uglms.devices.protocol import Adc
     from pytest_uglms.reporting.measurement import Measurement
+
+#: Plain data for a test report, which is all that reaches an xdist controller.
+News = tuple[Literal["summary", "record", "failure", "finished"], dict[str, Any]]
 
 
 @dataclass
@@ -33,8 +36,7 @@ class Ledger:
     limits_applied: list[Limits] = field(default_factory=list)
     unjudged: "list[Measurement]" = field(default_factory=list)
     aborted: list[AbortedRun] = field(default_factory=list)
-    #: Plain data for the next test report, which is all that reaches an xdist controller.
-    outbox: list[dict[str, Any]] = field(default_factory=list)
+    outbox: list[News] = field(default_factory=list)
     _part_ids: "list[tuple[Adc, str]]" = field(default_factory=list)
 
     def part_id(self, adc: "Adc") -> str:
@@ -46,10 +48,13 @@ class Ledger:
         return self._part_ids[-1][1]
 
     def part_ids(self) -> list[str]:
-        """The parts that a broken test leaves unproven, even if it never reached them."""
-        if self._part_ids:
-            return sorted({part_id for _, part_id in self._part_ids})
-        return [self.part.name] if self.part else []
+        """The id of every part that the test has had before it."""
+        return sorted({part_id for _, part_id in self._part_ids})
+
+    def post_failure(self, part_id: str, broken: bool) -> None:
+        """Something other than a verdict stands against the part, whose id is "" if unknown."""
+        failure = {"part": part_id, "test": stable_test_id(self.item), "broken": broken}
+        self.outbox.append(("failure", failure))
 
     def _identify(self, adc: "Adc") -> str:
         bench = self.item.config.stash[BENCH]

@@ -107,8 +107,8 @@ def _read(mark: pytest.Mark, beside: Any) -> Any:
     if mark.name in ("inl_limit", "dnl_limit"):
         if not mark.args or mark.args[0] is None:
             raise ConfigError(f"{mark.name} needs a limit in LSB, as in {mark.name}(1.5)")
-        band = mark.args[0] if len(mark.args) == 1 else mark.args
-        limits = Limits(**{mark.name.removesuffix("_limit"): band}, **mark.kwargs)
+        band: Any = mark.args[0] if len(mark.args) == 1 else mark.args
+        limits = Limits(inl=band, **mark.kwargs) if mark.name == "inl_limit" else Limits(dnl=band)
         return require_both(limits, beside) if beside else limits
     if mark.name == "no_missing_codes":
         if len(mark.args) > 1 or not all(isinstance(value, bool) for value in mark.args):

@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -193,7 +194,7 @@ def _refuse_lost_ini(config: pytest.Config) -> None:
     arguments, start = config.invocation_params.args, config.invocation_params.dir
     if config.option.file_or_dir or config.option.inifilename:
         return
-    for option, value in zip(arguments, arguments[1:], strict=False):
+    for option, value in pairwise(arguments):
         if not re.fullmatch("--uglms-[a-z-]+", str(option)) or not os.path.exists(start / value):
             continue
         for ini in (folder / name for folder in (start, *start.parents) for name in _INI_NAMES):

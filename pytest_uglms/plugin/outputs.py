@@ -1,5 +1,6 @@
 """Everything that the session writes. Under xdist this runs on the controller alone."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
@@ -9,7 +10,7 @@ import pytest
 
 from pytest_uglms.errors import UglmsError
 from pytest_uglms.plugin.bench import LOT_NAME_INPUT, Bench
-from pytest_uglms.plugin.judge import REPORT_ENTRIES
+from pytest_uglms.plugin.reports import NEWS
 
 if TYPE_CHECKING:
     from _pytest.terminal import TerminalReporter
@@ -27,6 +28,8 @@ class Outputs:
         self._config = config
         self._bench = bench
         self._used = False
+        self._tests_left: dict[str, int] = {}
+        self._parts_of_series: defaultdict[str, set[str]] = defaultdict(set)
         self._comparison: Comparison | None = None
         self._store: RecordStore | None = None
         self._stdf: StdfFile | None = None
@@ -71,31 +74,44 @@ class Outputs:
 
     @pytest.hookimpl(trylast=True)
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
-        entries = getattr(report, REPORT_ENTRIES, None)
-        if not entries:
-            return
-        from pytest_uglms.reporting.summary import Summary
-
-        self._used = True
-        for entry in entries:
-            if "summary" in entry:
-                self._lot.add(Summary.from_json(entry["summary"]))
-            elif entry["part"] is not None:
-                self._lot.add_failure(entry["part"], entry["test"], entry["broken"])
         try:
-            self._keep(entry["record"] for entry in entries if "record" in entry)
+            for kind, content in getattr(report, NEWS, ()):
+                self._take(kind, content)
         except UglmsError as error:
             # Measuring on would spend bench time on results that nobody can keep.
             pytest.exit(str(error), pytest.ExitCode.INTERRUPTED)
 
-    def _keep(self, records: Iterable[dict[str, Any]]) -> None:
-        for record in records:
+    def _take(self, kind: str, content: dict[str, Any]) -> None:
+        if kind == "finished":
+            series = content["series"]
+            self._tests_left[series] = self._tests_left.get(series, content["size"]) - 1
+            self._parts_of_series[series].update(content["parts"])
+            return
+        self._used = True
+        if kind == "summary":
+            from pytest_uglms.reporting.summary import Summary
+
+            self._lot.add(Summary.from_json(content))
+        elif kind == "failure" and content["part"]:
+            self._lot.add_failure(**content)
+        elif kind == "record":
             if self._store is not None:
-                self._store.write(record)
+                self._store.write(content)
             if self._comparison is not None:
-                self._comparison.add(record)
+                self._comparison.add(content)
+
+    def _disqualify_unfinished_parts(self) -> None:
+        """After Ctrl-C, --maxfail or a crashed worker, a part may have met only some tests."""
+        finished: set[str] = set()
+        unfinished: set[str] = set()
+        for series, left in self._tests_left.items():
+            (unfinished if left > 0 else finished).update(self._parts_of_series[series])
+        for part in unfinished | ({summary.part for summary in self._lot.summaries} - finished):
+            self._lot.add_failure(part, "", broken=True)
 
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
+        if self._used:
+            self._disqualify_unfinished_parts()
         if self._store is not None:
             count = self._store.written
             self._notes.append(
