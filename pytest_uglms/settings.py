@@ -20,7 +20,7 @@ class Settings(Schema):
 
     method: Method = "adaptive"
     samples_per_sweep: Annotated[Integer, Field(ge=8, le=65_536)] = 128
-    max_conversions: Annotated[Integer, Field(ge=256)] | None = None
+    max_conversions: Annotated[Integer, Field(ge=64)] | None = None
     stop: Literal["verdict", "trace", "budget"] | None = None
     carrier_order: Annotated[Integer, Field(ge=0, le=MAX_CARRIER_ORDER)] | None = None
     code_range: tuple[Integer, Integer] | None = None
@@ -32,7 +32,7 @@ class Settings(Schema):
     confidence: Annotated[Number, Field(ge=0.5, le=1 - 1e-12)] = 0.999
     source_inl: Annotated[Number, Field(ge=0)] = 0.0
     overlap: bool = True
-    hits_per_code: _Count = 64
+    hits_per_code: _Count | None = None
 
     max_sweeps: _Count | None = None
     max_seconds: _Positive | None = None

@@ -1,0 +1,1 @@
+"""The default method: it checks its model as it measures, and grows it where it must."""

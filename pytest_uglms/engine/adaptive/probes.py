@@ -1,0 +1,154 @@
+"""Probes: sweeps that linger at one edge or one code, and measure the edges around it."""
+
+import math
+
+import numpy as np
+
+from pytest_uglms.arrays import Floats, Ints
+from pytest_uglms.engine.adaptive.belief import Belief, whitened_rows
+from pytest_uglms.engine.adaptive.evidence import EDGES_PER_PROBE, Records
+from pytest_uglms.engine.edge_reading import (
+    blur,
+    count_covariance,
+    count_from,
+    fill_chances,
+    solve_edge,
+)
+from pytest_uglms.engine.kalman import project, rank1_update
+from pytest_uglms.engine.model import deepest_gap, edge_owner, threshold
+from pytest_uglms.jit import kernel
+
+# The noise is known no better than this at any one place. It stretches a probe about its middle.
+_NOISE_DOUBT = 0.15
+# No edge is trusted beyond this, however quiet the converter.
+_FINEST_LSB = 0.01
+_NARROWEST_WIDTH_LSB = 0.1
+
+
+@kernel
+def predict_edge(belief: Belief, code: int) -> tuple[float, float]:
+    """An edge's level, and the standard deviation of that."""
+    shape, state = belief.shape, belief.state
+    j, v = np.empty(len(state)), np.empty(len(state))
+    owner = edge_owner(shape, state, code, deepest_gap(shape, state), j)
+    level = threshold(shape, state, owner, j)
+    variance = project(belief.P, j, v) + belief.unexplained[0] + belief.unexplained[1]
+    return level, math.sqrt(max(variance, 0.0))
+
+
+@kernel
+def read_probe(
+    belief: Belief,
+    levels: Floats,
+    codes: Ints,
+    aim: tuple[int, int],
+    judged: tuple[int, int],
+    noise: float,
+    edges: Records,
+) -> tuple[int, bool]:
+    """Fill rows of `edges`. Returns how many, and whether both edges aimed at are among them."""
+    shape, state = belief.shape, belief.state
+    sigma, gap = blur(levels, noise), deepest_gap(shape, state)
+    chances, j = np.empty((EDGES_PER_PROBE, len(levels))), np.empty(len(state))
+    lower, upper = aim
+    if count_from(codes, lower) == 0 or count_from(codes, upper) == len(codes):
+        # The model was so wrong that other codes came back. Their edges are evidence too.
+        lower = upper = codes[len(codes) // 2]
+
+    predicted = np.empty(EDGES_PER_PROBE)
+    count, found = 0, 0
+    for code in _chosen_codes(codes, lower, upper, max(round(0.7 * sigma), 1), gap):
+        if not judged[0] <= code <= judged[1] or (count and code <= edges[count - 1].code):
+            continue
+        above = count_from(codes, code)
+        level = solve_edge(levels, above, sigma, chances[0])
+        if np.isnan(level):
+            continue
+        _, density = fill_chances(levels, level, sigma, chances[0])
+        # An edge in the stretch that the sweep skipped is bracketed, not measured.
+        if not density * sigma > 0.3:
+            continue
+        edge = edges[count]
+        edge.level, edge.code, edge.count = level, code, 0
+        edge.seen = above > count_from(codes, code + 1)
+        edge.owner = code if edge.seen else edge_owner(shape, state, code, gap, j)
+        predicted[count] = threshold(shape, state, edge.owner, j)
+        found += (code == aim[0]) + (code == aim[1])
+        count += 1
+    if count:
+        edges[0].count = count
+        _fill_covariance(edges, predicted, levels, sigma, chances)
+    return count, found == 2
+
+
+@kernel
+def _chosen_codes(codes: Ints, lower: int, upper: int, stride: int, gap: float) -> Ints:
+    """Two edges below, the two aimed at, and two above. Below a gap, only codes that came back."""
+    chosen = np.empty(EDGES_PER_PROBE, np.int64)
+    for i in range(3):
+        chosen[2 - i], chosen[3 + i] = lower - i * stride, upper + i * stride
+    if gap > 1:
+        for i in range(1, 3):
+            nearest = -1
+            for k in range(len(codes)):
+                if codes[k] <= chosen[3 - i] - stride:
+                    nearest = max(nearest, codes[k])
+            chosen[2 - i] = nearest
+    return chosen
+
+
+@kernel
+def _fill_covariance(
+    edges: Records, places: Floats, levels: Floats, sigma: float, chances: Floats
+) -> None:
+    """At the predicted `places` if they fit, since weights taken from a count would bias it low."""
+    count = edges[0].count
+    shift, worst = 0.0, 0.0
+    for i in range(count):
+        shift += (edges[i].level - places[i]) / count
+    for i in range(count):
+        worst = max(worst, abs(edges[i].level - places[i] - shift))
+    fits = worst < 5 * sigma / math.sqrt(len(levels))
+    densities, stretches = np.empty(count), np.empty(count)
+    for i in range(count):
+        places[i] = places[i] + shift if fits else edges[i].level
+        if i:
+            places[i] = max(places[i], places[i - 1] + min(_NARROWEST_WIDTH_LSB, sigma / 4))
+        noisier, _ = fill_chances(levels, places[i], sigma * (1 + _NOISE_DOUBT), chances[i])
+        total, densities[i] = fill_chances(levels, places[i], sigma, chances[i])
+        stretches[i] = (noisier - total) / densities[i]
+    for i in range(count):
+        for k in range(i + 1):
+            counts = count_covariance(chances[k], chances[i]) + (0.25 if i == k else 0.0)
+            covariance = counts / (densities[i] * densities[k]) + stretches[i] * stretches[k]
+            covariance += _FINEST_LSB**2 if i == k else 0.0
+            edges[i].covariance[k] = edges[k].covariance[i] = covariance
+
+
+@kernel
+def absorb_probe(belief: Belief, edges: Records, repeats: float) -> tuple[float, float]:
+    """A few rank-1 updates. Returns the mean innovation, and the mean of its normalised square."""
+    state, P = belief.state, belief.P
+    v = np.empty(len(state))
+    innovation, surprise = 0.0, 0.0
+    for i in range(len(edges)):
+        edges[i].repeats = repeats
+        innovation += edges[i].level - threshold(belief.shape, state, edges[i].owner, v)
+    rows, values = whitened_rows(belief, edges, 0)
+    for i in range(len(values)):
+        surprise += rank1_update(state, P, rows[i], values[i], 1.0, v)
+    return innovation / len(edges), surprise / len(edges)
+
+
+@kernel
+def reassign_owners(belief: Belief, edges: Records) -> bool:
+    """Ask the model again which of the codes that never came back are missing."""
+    shape, state = belief.shape, belief.state
+    gap, j = deepest_gap(shape, state), np.empty(len(state))
+    changed = False
+    for i in range(len(edges)):
+        if not edges[i].seen:
+            owner = edge_owner(shape, state, edges[i].code, gap, j)
+            changed |= owner != edges[i].owner
+            edges[i].owner = owner
+    return changed

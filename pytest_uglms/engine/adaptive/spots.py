@@ -1,0 +1,150 @@
+"""Sweeps that spread over the range, a few conversions at each of many places.
+
+With levels spread evenly, the mean level of the readings of code c is that code's centre, whatever
+the noise. So a spot measures the model without bias, and tests it where nothing was aimed.
+"""
+
+import math
+
+import numpy as np
+
+from pytest_uglms.arrays import Floats, Ints
+from pytest_uglms.engine.adaptive.belief import Belief, fill_spot_row
+from pytest_uglms.engine.adaptive.evidence import Records
+from pytest_uglms.engine.kalman import add_outer, project
+from pytest_uglms.engine.model import deepest_gap, dot, edge_owner
+from pytest_uglms.engine.noise import SPOT_READINGS, WILD_READINGS, tally_pair
+from pytest_uglms.jit import kernel
+
+#: Standard deviations from the prediction beyond which a spot is held back.
+HOLD_SIGMAS = 5.5
+_GOLDEN = (math.sqrt(5) - 1) / 2
+# Of the space between spots. It keeps them from falling into step with a ripple or a bit.
+_JITTER = 0.125
+
+
+@kernel
+def spot_levels(
+    low: float, high: float, count: int, size: int, stagger: float, turn: int, dice: Floats
+) -> Floats:
+    """Rising spots of `size` levels. Each `turn` falls into the widest gaps that earlier ones left."""
+    spots = (count + size - 1) // size
+    levels = np.empty(count)
+    for i in range(count):
+        spot, within = i // size, i % size
+        along = (spot + (turn * _GOLDEN + _JITTER * dice[spot]) % 1.0) / spots
+        levels[i] = low + along * (high - low) + (stagger if 2 * within >= size else 0.0)
+    return levels
+
+
+@kernel
+def read_spots(
+    belief: Belief,
+    levels: Floats,
+    codes: Ints,
+    size: int,
+    judged: tuple[int, int],
+    noise: float,
+    tally: Floats,
+    spots: Records,
+) -> int:
+    """Fill rows of `spots`, and return how many. Wild readings are counted and left out."""
+    shape, state = belief.shape, belief.state
+    gap, row = deepest_gap(shape, state), np.empty(len(state))
+    widest = 6 * noise + 2 + max(gap, 0.0)
+    filled = 0
+    for start in range(0, len(codes), size):
+        stop = min(start + size, len(codes))
+        middle, fresh = _median_code(levels, codes, start, stop)
+        spot = spots[filled]
+        for bit in range(shape.bits):
+            spot.bits[bit] = 0
+        kept, waiting, deviation, first, last = 0, -1, 0.0, middle, middle
+        is_staggered = False
+        for i in range(start, stop):
+            if np.isnan(levels[i]) or abs(codes[i] - middle) > widest:
+                continue
+            lower, upper = codes[i], codes[i] + 1
+            if gap > 0 and upper <= judged[1]:
+                upper = edge_owner(shape, state, upper, gap, row)
+            for bit in range(shape.bits):
+                spot.bits[bit] += ((lower >> bit) & 1) + ((upper >> bit) & 1)
+            deviation += levels[i] - (lower + upper) / 2
+            first, last = min(first, lower), max(last, upper)
+            is_staggered |= abs(levels[i] - levels[start]) > 0.25
+            kept += 1
+            if waiting >= 0 and judged[0] <= middle < judged[1]:
+                tally_pair(tally, levels, codes, waiting, i)
+            waiting = i if waiting < 0 else -1
+        tally[SPOT_READINGS] += fresh
+        tally[WILD_READINGS] += fresh - kept
+        # Without a majority there is no telling which readings are the wild ones.
+        if 2 * kept <= fresh or first < judged[0] or last > judged[1]:
+            continue
+        for bit in range(shape.bits):
+            spot.bits[bit] /= 2 * kept
+        spot.deviation = deviation / kept
+        spot.variance = _variance(state, middle, kept, noise, is_staggered and kept == size)
+        spot.first, spot.last, spot.code, spot.held = first, last, middle, False
+        filled += 1
+    return filled
+
+
+@kernel
+def _median_code(levels: Floats, codes: Ints, start: int, stop: int) -> tuple[int, int]:
+    """The lower median of the fresh readings, and their number."""
+    fresh = 0
+    for i in range(start, stop):
+        fresh += not np.isnan(levels[i])
+    for i in range(start, stop):
+        below, same = 0, 0
+        for k in range(start, stop):
+            is_fresh = not np.isnan(levels[k])
+            below += is_fresh & (codes[k] < codes[i])
+            same += is_fresh & (codes[k] == codes[i])
+        if below <= (fresh - 1) // 2 < below + same:
+            return codes[i], fresh
+    return 0, 0
+
+
+@kernel
+def _variance(state: Floats, code: int, count: int, noise: float, is_staggered: bool) -> float:
+    variance = (noise**2 + 1 / 12) / count
+    if not is_staggered:
+        # At one level, only noise makes the quantisation error differ between conversions.
+        variance += math.exp(-((2 * math.pi * noise) ** 2)) / 12 * (1 - 1 / count)
+    width, bit = 1.0, 0
+    while (code >> bit) & 1:
+        width -= state[bit]
+        bit += 1
+    width += state[bit]
+    return variance + ((width**2 - 1) / 12 if width > 1.5 else 0.0)
+
+
+@kernel
+def absorb_spots(belief: Belief, spots: Records, time: int) -> tuple[float, float, int]:
+    """Test each spot against its prediction, and absorb it unless it is far off.
+
+    Returns the mean innovation, the rms uncertainty of the predictions, and how many were held.
+    """
+    state, P = belief.state, belief.P
+    j, v = np.empty(len(state)), np.empty(len(state))
+    floor = belief.unexplained[0] + belief.unexplained[1]
+    innovations, variances, held = 0.0, 0.0, 0
+    for index in range(len(spots)):
+        spot = spots[index]
+        spot.time = time
+        fill_spot_row(belief.shape, spots, index, j)
+        predicted = project(P, j, v)
+        S = predicted + spot.variance + floor
+        z = spot.deviation - dot(j, state)
+        innovations += z
+        variances += predicted + floor
+        if z * z > HOLD_SIGMAS**2 * S:
+            spot.held = True
+            held += 1
+            continue
+        for i in range(len(state)):
+            state[i] += z / S * v[i]
+        add_outer(P, v, -1 / S)
+    return innovations / len(spots), math.sqrt(variances / len(spots)), held

@@ -1,0 +1,86 @@
+"""From a filter's state and covariance to curves, and to the causes that the state shows."""
+
+import numpy as np
+
+from pytest_uglms.arrays import Floats
+from pytest_uglms.engine import all_codes
+from pytest_uglms.engine.model import BOX, Shape, deepest_gap, jacobians
+from pytest_uglms.engine.survey import Outline
+from pytest_uglms.linearity.limits import Reference
+
+# An odd count, so that the codes which stand in for the whole range vary in their low bits.
+_CODES_FOR_BEST_FIT = 509
+_WORTH_NAMING_LSB = 0.25
+_WORTH_NAMING_SIGMAS = 4.0
+
+
+def fill_table(
+    table: Floats,
+    shape: Shape,
+    state: Floats,
+    P: Floats,
+    outline: Outline,
+    reference: Reference,
+    floors: tuple[float, float],
+) -> None:
+    """Fill the rows that `curves_from_edges` takes. `floors` add to the two variances."""
+    line = reference_jacobians(shape, outline.first, outline.last, reference)
+    all_codes.fill_thresholds(shape, state, table[0])
+    all_codes.fill_variances(shape, P, line, floors[0], table[1])
+    all_codes.fill_width_variances(shape, P, floors[1], table[2])
+    # Hats and a steep carrier can close a code that the bound, which knows only steps, leaves open.
+    if deepest_gap(shape, state) > -0.05 or len(shape.features):
+        all_codes.close_gaps(table, outline.first, outline.last)
+
+
+def reference_jacobians(shape: Shape, first: int, last: int, reference: Reference) -> Floats:
+    """How the reference line's intercept and slope depend on the state."""
+    if reference == "absolute":
+        return np.zeros((2, shape.size))
+    if reference == "endpoint":
+        codes = np.array([first, last])
+    else:
+        codes = np.linspace(first, last, _CODES_FOR_BEST_FIT).astype(np.int64)
+    rows = jacobians(shape, codes)
+    middle = (first + last) / 2
+    slope = (codes - middle) @ rows / np.sum((codes - middle) ** 2)
+    return np.array([rows.sum(axis=0) / len(codes) - middle * slope, slope])
+
+
+def bit_weights(shape: Shape, state: Floats) -> Floats:
+    return 2.0 ** np.arange(shape.bits) + state[: shape.bits]
+
+
+def name_causes(shape: Shape, state: Floats, P: Floats) -> tuple[str, ...]:
+    """The largest weight error, the bow and the largest local feature, where each stands out."""
+    causes = []
+    bits = shape.bits
+    # The step at each carry shows a weight against the sum of those below, free of the gain.
+    steps = np.eye(bits) - np.tri(bits, k=-1)
+    errors = steps @ state[:bits]
+    variances = np.einsum("ij,jk,ik->i", steps, P[:bits, :bits], steps)
+    bit = int(np.argmax(np.abs(errors) * _stands_out(errors, variances)))
+    if _stands_out(errors, variances)[bit]:
+        causes.append(f"largest weight error: bit {bit}, {errors[bit]:+.1f} LSB")
+
+    # The second Legendre polynomial is 1 at both ends and -1/2 in the middle.
+    if shape.order > 1 and _stands_out(1.5 * state, 2.25 * np.diag(P))[bits + 1]:
+        causes.append(f"bow: {-1.5 * state[bits + 1]:+.1f} LSB at mid-scale")
+
+    heights = state[bits + shape.order :]
+    standing = _stands_out(state, np.diag(P))[bits + shape.order :]
+    if standing.any():
+        index = int(np.argmax(np.abs(heights) * standing))
+        kind, start, stop = shape.features[index]
+        codes = f"codes {max(start, 0)} to {min(stop, 1 << bits) - 1}"
+        if kind != BOX:
+            place = f"bend within {codes}"
+        else:
+            place = f"edge of code {start}" if stop == start + 1 else f"segment of {codes}"
+        causes.append(f"largest local error: {place}, {heights[index]:+.1f} LSB")
+    return tuple(causes)
+
+
+def _stands_out(values: Floats, variances: Floats) -> Floats:
+    clear = values**2 > np.maximum(_WORTH_NAMING_SIGMAS**2 * variances, _WORTH_NAMING_LSB**2)
+    return clear.astype(np.float64)

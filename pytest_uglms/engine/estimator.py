@@ -1,0 +1,92 @@
+"""A run from end to end: survey the part, measure it by the chosen method, and judge it."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pytest_uglms.devices.protocol import Adc
+from pytest_uglms.engine.adaptive.method import Adaptive
+from pytest_uglms.engine.histogram import Histogram, histogram_budget
+from pytest_uglms.engine.job import Job
+from pytest_uglms.engine.link import Link
+from pytest_uglms.engine.loop import Loop, Progress
+from pytest_uglms.engine.method import Measurer
+from pytest_uglms.engine.outcome import assemble
+from pytest_uglms.engine.paper import Paper
+from pytest_uglms.engine.stopping import StopRules
+from pytest_uglms.engine.survey import Survey
+from pytest_uglms.errors import ConfigError, DeadDeviceError, DeviceError
+from pytest_uglms.linearity.limits import Limits
+from pytest_uglms.linearity.result import Result
+from pytest_uglms.settings import Settings
+from pytest_uglms.validation import validate
+
+DEFAULT_BUDGET = 204_800
+
+_METHODS: dict[str, Callable[[Job], Measurer]] = {
+    "adaptive": Adaptive,
+    "paper": Paper,
+    "baseline": Paper,
+    "ramp": Histogram,
+    "sine": Histogram,
+}
+
+
+class Estimator:
+    """Measures a converter's linearity. It keeps nothing from one run to the next."""
+
+    def __init__(self, **settings: Any) -> None:
+        """Takes the keys of `Settings`, such as method, max_conversions, stop and code_range."""
+        self.settings = validate(Settings, settings, "Estimator")
+
+    def run(
+        self, adc: Adc, limits: Limits | None = None, *, progress: Progress | None = None
+    ) -> Result:
+        """Measure `adc`, and judge it if there are `limits`.
+
+        `progress(conversions, budget)` is called after each sweep.
+        """
+        started = time.perf_counter()
+        if limits is not None and not isinstance(limits, Limits):
+            raise ConfigError(f"limits should be a Limits, such as Limits(inl=2.0), not {limits!r}")
+        link = Link(adc, self.settings.overlap)
+        settings, budget = self._decide(link, limits)
+        limits = limits or None
+        rng = np.random.default_rng(settings.seed)
+        loop = Loop(link, budget, progress)
+        job = estimate = None
+        try:
+            survey = Survey(link, settings, budget, rng)
+            stopped_by = loop.drive(survey)
+            outline = survey.outline()
+            if outline.is_dead and limits is None:
+                raise DeadDeviceError(f"{link.info.name} has a {outline.fault}")
+            job = Job(link, settings, limits, outline, budget - loop.planned, rng)
+            if outline.last > outline.first:
+                method = _METHODS[settings.method](job)
+                rules = StopRules(settings, settings.stop == "trace", started)
+                stopped_by = loop.drive(method, rules, settings.max_sweeps)
+                estimate = method.estimate()
+        except DeviceError as error:
+            error.sweeps = list(link.finished)  # type: ignore[arg-type]
+            raise
+        return assemble(job, estimate, loop.history(), stopped_by, started)
+
+    def _decide(self, link: Link, limits: Limits | None) -> tuple[Settings, int]:
+        """Settle the settings that depend on the device and the limits."""
+        settings = self.settings
+        if settings.method in ("ramp", "sine"):
+            budget, stop = histogram_budget(settings, link.bits), "budget"
+        else:
+            budget = settings.max_conversions or DEFAULT_BUDGET
+            stop = settings.stop or "verdict"
+            stop = "trace" if stop == "verdict" and not limits else stop
+        decided = {
+            "max_conversions": budget,
+            "stop": stop,
+            "seed": settings.seed or 0,
+            "reference": (limits.reference if limits is not None else None) or settings.reference,
+        }
+        return settings.model_copy(update=decided), budget

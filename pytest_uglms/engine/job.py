@@ -1,0 +1,42 @@
+"""All that a method is told when it starts."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pytest_uglms.arrays import Floats
+from pytest_uglms.engine.link import Link
+from pytest_uglms.engine.noise import grid_variance
+from pytest_uglms.engine.survey import Outline
+from pytest_uglms.linearity.curves import Curves, curves_from_edges
+from pytest_uglms.linearity.judge import GuardBand
+from pytest_uglms.linearity.limits import Limits
+from pytest_uglms.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    link: Link
+    settings: Settings  #: with the budget, the stop rule and the reference decided
+    limits: Limits | None
+    outline: Outline
+    conversions: int  #: left after the survey
+    rng: np.random.Generator
+
+    @cached_property
+    def guard(self) -> GuardBand:
+        return GuardBand.at(self.settings.confidence, self.outline.last - self.outline.first + 1)
+
+    def source_variances(self, noise: float) -> tuple[float, float]:
+        """What the source adds to the variance of INL and of DNL, however long the run."""
+        grid = grid_variance(self.link.step_lsb, noise)
+        # A stated bound is read as a uniform distribution, as metrology does.
+        stated = max(self.settings.source_inl, self.link.source_inl_lsb) ** 2 / 3
+        return grid + stated, 2 * grid
+
+    def curves(self, table: Floats) -> Curves:
+        outline, settings = self.outline, self.settings
+        return curves_from_edges(
+            table, outline.first, outline.last, settings.reference, settings.first_edge
+        )

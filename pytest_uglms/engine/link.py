@@ -1,0 +1,207 @@
+"""The engine's only way to a device: it speaks nominal LSB, and checks all that comes back."""
+
+import math
+from collections import deque
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from pytest_uglms.arrays import Floats, Ints
+from pytest_uglms.devices.protocol import MAX_BITS, MIN_BITS, Adc, DeviceInfo
+from pytest_uglms.errors import DeviceError
+from pytest_uglms.jit import kernel
+
+_KEPT_CONVERSIONS = 1 << 18
+_STALE_SWEEPS = 32
+# Keeps a level inside its bounds through the rounding of a float.
+_HAIR_LSB = 1e-6
+
+
+class Link:
+    """Levels count in nominal LSB from the foot of the input range."""
+
+    def __init__(self, adc: Adc, overlap: bool) -> None:
+        self._adc: Any = adc
+        for member in ("bits", "input_range", "convert"):
+            if not hasattr(adc, member):
+                raise DeviceError(
+                    f'{self.info.name} has no "{member}"; '
+                    "a device needs bits, input_range and convert(volts)"
+                )
+        if not isinstance(adc.bits, Integral) or not MIN_BITS <= adc.bits <= MAX_BITS:
+            raise DeviceError(
+                f"{self.info.name} has bits={adc.bits!r}; "
+                f"only whole numbers from {MIN_BITS} to {MAX_BITS} are supported"
+            )
+        self.bits = int(adc.bits)
+        self.input_range = self._span("input_range")
+        self.lsb_volts = (self.input_range[1] - self.input_range[0]) / (1 << self.bits)
+        self.source_step_volts = self._amount("source_step")
+        self.step_lsb = (self.source_step_volts or self._amount("recorded_step")) / self.lsb_volts
+        self.source_inl_lsb = self._amount("source_inl_volts") / self.lsb_volts
+        self.levels_per_sweep = int(self._amount("levels_per_sweep"))
+        self.overlaps = overlap and hasattr(adc, "start_sweep") and hasattr(adc, "fetch_sweep")
+
+        low, high = self._bounds_volts()
+        self._scale = (self.input_range[0], self.lsb_volts, self.source_step_volts, low, high)
+        self.lowest, self.highest = (
+            (v - self.input_range[0]) / self.lsb_volts for v in (low, high)
+        )
+
+        self.repeats = 0  #: recorded samples that came back a second time
+        self._stale_sweeps = 0
+        self.finished: deque[tuple[Floats, Ints]] = deque()
+        self._kept = 0
+        self._levels = self._volts = np.empty(0)
+        self._was_read = np.zeros(0, dtype=np.bool_)
+
+    @property
+    def info(self) -> DeviceInfo:
+        info = getattr(self._adc, "info", None)
+        return info if isinstance(info, DeviceInfo) else DeviceInfo(type(self._adc).__name__)
+
+    @property
+    def is_used_up(self) -> bool:
+        """A recording has long had next to nothing new to give."""
+        return self._stale_sweeps >= _STALE_SWEEPS
+
+    def start(self, levels: Floats) -> None:
+        """Command `levels`, which are first moved in place onto the source's grid and bounds."""
+        self._levels = levels
+        self._volts = _to_volts(levels, self._scale)
+        if self.overlaps:
+            self._adc.start_sweep(self._volts)
+
+    def fetch(self) -> tuple[Floats, Ints]:
+        """The levels really applied, NaN where a recorded sample was a repeat, and the codes."""
+        adc, levels = self._adc, self._levels
+        codes = self._check(adc.fetch_sweep() if self.overlaps else adc.convert(self._volts))
+        if (applied := getattr(adc, "applied_levels", None)) is not None:
+            volts = self._numbers(applied, "applied_levels")
+            levels = (volts - self.input_range[0]) / self.lsb_volts
+        if (ids := getattr(adc, "sample_ids", None)) is not None:
+            levels = self._without_repeats(levels, self._numbers(ids, "sample_ids"))
+        self.finished.append((self._volts, codes))
+        self._kept += len(codes)
+        while self._kept > _KEPT_CONVERSIONS:
+            self._kept -= len(self.finished.popleft()[1])
+        return levels, codes
+
+    def _check(self, reply: Any) -> Ints:
+        if (
+            type(reply) is np.ndarray
+            and reply.dtype == np.int64
+            and reply.shape == self._volts.shape
+        ):
+            codes = reply.copy()
+        else:
+            numbers = self._numbers(reply, "convert")
+            if (fractional := numbers != np.rint(numbers)).any():
+                raise DeviceError(
+                    f"{self.info.name} returned {numbers[fractional][0]:g}, which is not a whole "
+                    "code; return each conversion as it is, not volts or an average"
+                )
+            codes = np.clip(numbers, -(2.0**62), 2.0**62).astype(np.int64)
+        if _any_outside(codes, self.bits):
+            index = np.flatnonzero(codes >> self.bits)[0]
+            fix = "shift signed codes up" if codes[index] < 0 else "check bits and justification"
+            raise DeviceError(
+                f"{self.info.name} returned code {codes[index]} at {self._volts[index]:.6g} V, "
+                f"outside 0 to {(1 << self.bits) - 1} for {self.bits} bits; {fix}"
+            )
+        return codes
+
+    def _numbers(self, reply: Any, member: str) -> Floats:
+        name, wanted = self.info.name, len(self._volts)
+        try:
+            numbers = np.array(reply if hasattr(reply, "__len__") else list(reply), np.float64)
+        except (TypeError, ValueError, OverflowError):
+            raise DeviceError(
+                f"{name}: {member} gave {reply!r:.60}; it should give one number for each level"
+            ) from None
+        if numbers.shape != (wanted,):
+            got = len(numbers) if numbers.ndim == 1 else f"an array of shape {numbers.shape} as"
+            raise DeviceError(
+                f"{name}: {member} gave {got} values for {wanted} levels; "
+                "the count must match, one for each level, in order"
+            )
+        if not np.isfinite(numbers).all():
+            index = np.flatnonzero(~np.isfinite(numbers))[0]
+            raise DeviceError(
+                f"{name}: {member} gave NaN or infinity at {self._volts[index]:.6g} V; "
+                "retry a failed reading in the driver, or raise an error there"
+            )
+        return numbers
+
+    def _without_repeats(self, levels: Floats, sample_ids: Floats) -> Floats:
+        ids, firsts = np.unique(sample_ids.astype(np.int64), return_index=True)
+        if ids[-1] >= len(self._was_read):
+            self._was_read = np.pad(self._was_read, (0, int(ids[-1]) + 1))
+        fresh = firsts[~self._was_read[ids]]
+        self._was_read[ids] = True
+        self.repeats += len(levels) - len(fresh)
+        self._stale_sweeps = 0 if 16 * len(fresh) > len(levels) else self._stale_sweeps + 1
+        usable = np.full_like(levels, np.nan)
+        usable[fresh] = levels[fresh]
+        return usable
+
+    def _bounds_volts(self) -> tuple[float, float]:
+        low, high = self.input_range
+        if getattr(self._adc, "level_range", None) is not None:
+            allowed = self._span("level_range")
+            low, high = max(low, allowed[0]), min(high, allowed[1])
+        high -= _HAIR_LSB * self.lsb_volts
+        if step := self.source_step_volts:
+            first, last = math.ceil(low / step), math.floor(high / step)
+            low, high = (first + (first * step < low)) * step, last * step
+        if low >= high:
+            raise DeviceError(
+                f"{self.info.name} leaves no two levels inside its input_range; "
+                "check its source_step and level_range, which are in volts"
+            )
+        return low, high
+
+    def _span(self, member: str) -> tuple[float, float]:
+        span = getattr(self._adc, member)
+        try:
+            low, high = map(float, span)
+        except (TypeError, ValueError):
+            low = high = math.nan
+        if not -math.inf < low < high < math.inf:
+            raise DeviceError(
+                f"{self.info.name} has {member}={span!r}; it should be (low, high) in volts"
+            )
+        return low, high
+
+    def _amount(self, member: str) -> float:
+        amount = getattr(self._adc, member, None)
+        if amount is None:
+            return 0.0
+        if not isinstance(amount, Real) or not 0 <= float(amount) < math.inf:
+            raise DeviceError(
+                f"{self.info.name} has {member}={amount!r}; it should be a positive number or None"
+            )
+        return float(amount)
+
+
+@kernel
+def _to_volts(levels: Floats, scale: tuple[float, float, float, float, float]) -> Floats:
+    foot, lsb, step, low, high = scale
+    volts = np.empty(len(levels))
+    for i in range(len(levels)):
+        wanted = foot + levels[i] * lsb
+        if step > 0:
+            wanted = np.rint(wanted / step) * step
+        # Written so that even NaN ends up inside the bounds.
+        volts[i] = min(wanted, high) if wanted > low else low
+        levels[i] = (volts[i] - foot) / lsb
+    return volts
+
+
+@kernel
+def _any_outside(codes: Ints, bits: int) -> bool:
+    merged = 0
+    for i in range(len(codes)):
+        merged |= codes[i]
+    return merged >> bits != 0

@@ -1,0 +1,64 @@
+"""What the loop asks of a method, and what a method gives back."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from pytest_uglms.arrays import Floats, Ints
+from pytest_uglms.linearity.curves import Curves
+
+SPREAD = -1  #: the code of a sweep that aims at no one edge
+
+
+class Sweep(NamedTuple):
+    """Levels in nominal LSB, the edge that they aim at, and what the method wants to remember."""
+
+    levels: Floats
+    code: int = SPREAD
+    lower: int = SPREAD  #: the second edge, where a sweep measures a code's width
+
+
+class Note(NamedTuple):
+    """One sweep's line in the history."""
+
+    innovation: float = math.nan
+    uncertainty: float = math.nan
+    trace: float = math.nan
+    surprised: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A method's conclusion, before any limit is applied."""
+
+    curves: Curves
+    noise: float
+    model: str
+    weights: Floats = field(default_factory=lambda: np.empty(0))  #: nominal LSB
+    findings: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()  #: each rules out a PASS, and says what would settle it
+    unexplained_lsb: tuple[float, float] = (0.0, 0.0)  #: rms, in INL and in DNL
+    remedy: str = "raise max_conversions"  #: what would narrow the error bars
+
+
+class Method(Protocol):
+    """Plans are absorbed in order, and one more may be asked for while one is in flight."""
+
+    @property
+    def finished(self) -> str | None:
+        """Why the method needs no more sweeps, if so."""
+
+    def plan(self, most: int) -> Sweep:
+        """The next sweep, of at most `most` conversions."""
+
+    def absorb(self, sweep: Sweep, levels: Floats, codes: Ints) -> Note:
+        """Learn from a sweep. A level of NaN marks a reading to ignore."""
+
+
+class Measurer(Method, Protocol):
+    """A method that ends in curves."""
+
+    def estimate(self) -> Estimate:
+        """The curves from all sweeps so far."""

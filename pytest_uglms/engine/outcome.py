@@ -1,0 +1,123 @@
+"""Puts a method's estimate, the survey's findings and the verdict together as a result."""
+
+import math
+import time
+from typing import Any
+
+import numpy as np
+
+from pytest_uglms.engine.job import Job
+from pytest_uglms.engine.method import Estimate
+from pytest_uglms.linearity.judge import check_limits, conclude
+from pytest_uglms.linearity.limits import Verdict
+from pytest_uglms.linearity.result import LimitCheck, Result, SweepHistory
+
+_MOST_UNREACHABLE = 0.02
+
+
+def assemble(
+    job: Job, estimate: Estimate | None, history: SweepHistory, stopped_by: str, started: float
+) -> Result:
+    """`estimate` is None where the survey found no edges to measure."""
+    link, outline = job.link, job.outline
+    verdict, reason, checks = _judge(job, estimate)
+    findings = [*outline.clipping, *(estimate.findings if estimate else ())]
+    if any(outline.unreachable):
+        findings.append(_unreachable(job))
+    info = link.info
+    return Result(
+        **(_measured(estimate, link.bits) if estimate else _unmeasured(job)),
+        bits=link.bits,
+        input_range=link.input_range,
+        reference=job.settings.reference,
+        unreachable_codes=outline.unreachable,
+        findings=tuple(findings),
+        fault=outline.fault,
+        limits=job.limits,
+        checks=checks,
+        verdict=verdict,
+        reason=reason,
+        method=job.settings.method,
+        settings=job.settings.model_dump(),
+        history=history,
+        stopped_by=stopped_by if estimate else "survey",
+        device=info.name,
+        simulated=info.simulated,
+        device_details=dict(info.details),
+        seconds=time.perf_counter() - started,
+    )
+
+
+def _judge(
+    job: Job, estimate: Estimate | None
+) -> tuple[Verdict | None, str, tuple[LimitCheck, ...]]:
+    limits, outline = job.limits, job.outline
+    fault = f"Faulty device: {outline.fault}" if outline.fault else ""
+    if limits is None:
+        return None, fault or "No limits were given", ()
+    if estimate is None:
+        if fault:
+            return Verdict.FAIL, fault, ()
+        reason = (
+            "Inconclusive: the levels that may be used reach too few of the codes to be judged; "
+            "check code_range, the input range and the safe range"
+        )
+        return Verdict.INCONCLUSIVE, reason, ()
+
+    checks = check_limits(estimate.curves, limits, job.guard, estimate.unexplained_lsb)
+    doubts = list(estimate.doubts)
+    lost = sum(outline.unreachable)
+    if lost > _MOST_UNREACHABLE * (lost + outline.last - outline.first + 1):
+        doubts.append(
+            f"{_unreachable(job)}, over {_MOST_UNREACHABLE:.0%} of those to be judged; "
+            f"correct the offset and gain, or set code_range=({outline.first}, {outline.last})"
+        )
+    elif outline.clipping and limits.no_missing_codes:
+        doubts.append(
+            f"{outline.clipping[0]}, so the codes beyond were never seen; "
+            f"if that is by design, set code_range=({outline.first}, {outline.last})"
+        )
+    verdict, reason = conclude(
+        checks, doubts, estimate.remedy, job.settings.reference, job.guard.to_pass
+    )
+    if fault:
+        return Verdict.FAIL, f"{fault}\n{reason}" if verdict is Verdict.FAIL else fault, checks
+    return verdict, reason, checks
+
+
+def _unreachable(job: Job) -> str:
+    below, above = job.outline.unreachable
+    return f"unreachable end codes: {below} at the bottom and {above} at the top"
+
+
+def _measured(estimate: Estimate, bits: int) -> dict[str, Any]:
+    curves = estimate.curves
+    weights = estimate.weights / curves.line[1] if len(estimate.weights) else np.full(bits, np.nan)
+    return {
+        "line": curves.line,
+        "inl": curves.inl,
+        "inl_uncertainty": curves.inl_uncertainty,
+        "dnl_uncertainty": curves.dnl_uncertainty,
+        "code_range": (curves.first, curves.last),
+        "offset_error": curves.offset_error,
+        "gain_error": curves.gain_error,
+        "noise": estimate.noise,
+        "bit_weights": weights,
+        "model": estimate.model,
+    }
+
+
+def _unmeasured(job: Job) -> dict[str, Any]:
+    nothing = np.full(1 << job.link.bits, np.nan)
+    return {
+        "line": (0.0, 1.0),
+        "inl": nothing,
+        "inl_uncertainty": nothing,
+        "dnl_uncertainty": nothing,
+        "code_range": None,
+        "offset_error": math.nan,
+        "gain_error": math.nan,
+        "noise": job.outline.noise,
+        "bit_weights": np.full(job.link.bits, np.nan),
+        "model": "none",
+    }

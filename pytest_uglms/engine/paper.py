@@ -1,0 +1,199 @@
+"""UGLMS as published: the enhanced method of the paper, and the baseline that it improves on.
+
+docs/paper.md gives the reason for each choice that the paper leaves open.
+"""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from pytest_uglms.arrays import Floats, Ints
+from pytest_uglms.engine import drawing, selection
+from pytest_uglms.engine.edge_reading import local_levels
+from pytest_uglms.engine.job import Job
+from pytest_uglms.engine.kalman import add_outer, project, standard_update, trace
+from pytest_uglms.engine.mean_reading import read_mean
+from pytest_uglms.engine.method import Estimate, Note, Sweep
+from pytest_uglms.engine.model import Shape, dot, fill_jacobian, line_state
+from pytest_uglms.jit import kernel
+from pytest_uglms.linearity.curves import blank_table
+from pytest_uglms.linearity.judge import check_limits
+from pytest_uglms.linearity.limits import Verdict
+
+ALPHA, TAU = 9.1, 0.04
+_PRIOR_LSB = 10.0
+# Single precision keeps three digits of Q through a fall by this factor.
+_FALL_BEFORE_RECOMPUTING = 1e3
+_SWEEPS_BEFORE_RECOMPUTING = 100
+_LOOK_GROWTH = 1.2
+
+
+class _Step(NamedTuple):
+    """What planning a sweep leaves for absorbing it."""
+
+    j: Floats
+    v: Floats
+    Q: float
+
+
+class Paper:
+    """P and Q do not depend on a reading, so both are updated as soon as a sweep is planned.
+
+    The next choice then allows for the sweep in flight. The state and any inflation follow
+    when the reading arrives.
+    """
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        settings, outline = job.settings, job.outline
+        self._is_baseline = settings.method == "baseline"
+        self._inflation = settings.inflation or ("uniform" if self._is_baseline else "diagonal")
+        self._alpha, self._tau = settings.alpha or ALPHA, settings.tau or TAU
+        self._size = settings.samples_per_sweep
+        self._distinct = job.link.levels_per_sweep or self._size
+        self._saturated = outline.saturated
+
+        self.shape = Shape.plain(outline.bits, settings.carrier_order or 0)
+        self.state = line_state(self.shape, outline.offset, outline.gain)
+        self.P = np.eye(self.shape.size) * _PRIOR_LSB**2
+        self.gains = selection.Gains.blank(self.shape)
+        #: The variance of one sample, not of a sweep's mean: tau is meant for that.
+        self.R = outline.noise**2 + 1 / 12
+        # So P is no covariance of the error. This one is, for the gains that P really gave.
+        self._error = self.P.copy()
+        self._misfit = np.zeros(2)
+
+        self._in_flight: deque[_Step] = deque()
+        self._sweeps = 0
+        self._largest_Q = 0.0
+        self._recompute_at = 0
+        self._look_at = 2 * self.shape.size if settings.stop == "verdict" else math.inf
+        self.finished: str | None = None
+
+    def plan(self, most: int) -> Sweep:
+        shape, gains, P = self.shape, self.gains, self.P
+        if self._is_baseline or self._sweeps >= self._recompute_at:
+            self._recompute()
+        code = selection.select(gains, shape, self.state)
+        if code < 0:
+            self._recompute()
+            code = self._job.outline.last
+        j, v, Q, edge = _aim(shape, self.state, P, code)
+        if self._is_baseline:
+            standard_update(P, j, v / (Q + self.R))
+        else:
+            _downdate(gains, shape.bits, P, v, Q + self.R)
+        self._sweeps += 1
+        self._largest_Q = max(self._largest_Q, Q)
+        if Q * _FALL_BEFORE_RECOMPUTING < self._largest_Q:
+            self._recompute_at = self._sweeps
+        self._in_flight.append(_Step(j, v, Q))
+        count, phase = min(self._size, most), self._job.rng.random()
+        return Sweep(local_levels(edge, edge, 1.0, count, self._distinct, phase), code)
+
+    def absorb(self, sweep: Sweep, levels: Floats, codes: Ints) -> Note:
+        j, v, Q = self._in_flight.popleft()
+        noise, S = self._job.outline.noise, Q + self.R
+        edge, variance = read_mean(sweep.code, levels, codes, noise, self._saturated)
+        z, spread = _absorb(
+            self.state, self._error, self._misfit, j, v, S, edge - sweep.code, variance
+        )
+        surprised = z * z / S > self._tau
+        if surprised:
+            self._inflate(v, Q)
+        if self._sweeps >= self._look_at:
+            self._look()
+        return Note(z, spread, trace(self.P, len(v)), surprised)
+
+    def estimate(self) -> Estimate:
+        job = self._job
+        noise = job.outline.noise
+        edge_floor, width_floor = job.source_variances(noise)
+        count, excess = self._misfit
+        unexplained = max(excess / count, 0.0) if count else 0.0
+        table = blank_table(self.shape.bits)
+        floors = (edge_floor + unexplained, width_floor + 2 * unexplained)
+        drawing.fill_table(
+            table, self.shape, self.state, self._error, job.outline, job.settings.reference, floors
+        )
+        return Estimate(
+            curves=job.curves(table),
+            noise=noise,
+            model=self.shape.describe(),
+            weights=drawing.bit_weights(self.shape, self.state),
+            findings=drawing.name_causes(self.shape, self.state, self._error),
+            unexplained_lsb=(math.sqrt(unexplained), math.sqrt(2 * unexplained)),
+            remedy='raise max_conversions, or use method="adaptive"',
+        )
+
+    def _recompute(self) -> None:
+        outline = self._job.outline
+        selection.recompute(self.gains, self.shape, self.P, outline.first, outline.last)
+        self._largest_Q = 0.0
+        self._recompute_at = self._sweeps + _SWEEPS_BEFORE_RECOMPUTING
+
+    def _inflate(self, v: Floats, Q: float) -> None:
+        if self._inflation == "diagonal":
+            _inflate_diagonal(self.gains, self.shape.bits, self.P, v, (self._alpha - 1) / Q)
+        elif self._inflation == "full":
+            _downdate(self.gains, self.shape.bits, self.P, v, -Q / (self._alpha - 1))
+        elif self._inflation == "uniform":
+            self.P *= self._alpha
+            self._recompute_at = self._sweeps
+
+    def _look(self) -> None:
+        job, estimate = self._job, self.estimate()
+        assert job.limits is not None
+        checks = check_limits(estimate.curves, job.limits, job.guard, estimate.unexplained_lsb)
+        verdicts = {check.verdict for check in checks}
+        is_certain = Verdict.FAIL in verdicts or verdicts == {Verdict.PASS}
+        self.finished = "verdict" if is_certain else None
+        self._look_at = self._sweeps * (1 if is_certain else _LOOK_GROWTH)
+
+
+@kernel
+def _aim(shape: Shape, state: Floats, P: Floats, code: int) -> tuple[Floats, Floats, float, float]:
+    j, v = np.empty(len(state)), np.empty(len(state))
+    fill_jacobian(shape, code, j)
+    return j, v, project(P, j, v), code + dot(j, state)
+
+
+@kernel
+def _downdate(gains: selection.Gains, bits: int, P: Floats, v: Floats, S: float) -> None:
+    add_outer(P, v, -1 / S)
+    selection.follow_outer(gains, bits, v, -1 / S)
+
+
+@kernel
+def _inflate_diagonal(
+    gains: selection.Gains, bits: int, P: Floats, v: Floats, scale: float
+) -> None:
+    added = np.empty(len(v))
+    for i in range(len(v)):
+        added[i] = scale * v[i] * v[i]
+        P[i, i] += added[i]
+    selection.follow_diagonal(gains, bits, added)
+
+
+@kernel
+def _absorb(
+    state: Floats, E: Floats, misfit: Floats, j: Floats, v: Floats, S: float, y: float, R: float
+) -> tuple[float, float]:
+    """Move the state by the gain v / S, and follow the error's true covariance E (Joseph's form).
+
+    Returns the innovation, and the standard deviation that the edge had before.
+    """
+    w = np.empty(len(v))
+    z, predicted = y - dot(j, state), project(E, j, w)
+    if np.isnan(z):
+        return z, math.sqrt(predicted)
+    for i in range(len(v)):
+        state[i] += v[i] / S * z
+        for k in range(len(v)):
+            E[i, k] += (v[i] * v[k] * (predicted + R) / S - v[i] * w[k] - w[i] * v[k]) / S
+    if predicted < 4 * R:
+        misfit[0] += 1
+        misfit[1] += z * z - predicted - R
+    return z, math.sqrt(predicted)

@@ -1,0 +1,149 @@
+"""The paper's selection: an array Q[c] = j(c) P j(c)ᵀ that follows P, and its arg-max."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pytest_uglms.arrays import Floats, Singles
+from pytest_uglms.engine.all_codes import fill_block, fill_sums, fill_variances, low_bits
+from pytest_uglms.engine.model import Shape, deepest_gap, edge_owner
+from pytest_uglms.jit import kernel
+
+_LEFT_OUT = np.float32(-np.inf)
+
+
+class Gains(NamedTuple):
+    """Q in single precision, one row for each block of codes, and what a pass over it needs."""
+
+    Q: Singles
+    peaks: NDArray[np.int32]  #: each row's largest Q, as the bits of the float
+    starts: Floats  #: the Jacobian of each block's first code, one column a block
+    slopes: Floats  #: how it grows with each code, likewise
+
+    @classmethod
+    def blank(cls, shape: Shape) -> "Gains":
+        size = 1 << low_bits(shape.bits)
+        blocks = (1 << shape.bits) // size
+        starts, slopes = _block_jacobians(shape, blocks, size)
+        return cls(np.empty((blocks, size), np.float32), np.empty(blocks, np.int32), starts, slopes)
+
+
+@kernel
+def _block_jacobians(shape: Shape, blocks: int, size: int) -> tuple[Floats, Floats]:
+    n = shape.bits + shape.order
+    starts, slopes, j, slope = (
+        np.empty((n, blocks)),
+        np.empty((n, blocks)),
+        np.empty(n),
+        np.empty(n),
+    )
+    for block in range(blocks):
+        fill_block(shape, block * size, size, j, slope)
+        for i in range(n):
+            starts[i, block], slopes[i, block] = j[i], slope[i]
+    return starts, slopes
+
+
+@kernel
+def _peak(row: Singles) -> int:
+    # Positive floats sort as their bits do, and only an integer maximum vectorises.
+    peak = np.int32(-(2**31))
+    for i in range(len(row)):
+        peak = max(peak, np.float32(row[i]).view(np.int32))
+    return peak  # type: ignore[return-value]
+
+
+@kernel
+def recompute(gains: Gains, shape: Shape, P: Floats, first: int, last: int) -> None:
+    """Q from P afresh, for the codes `first` to `last`."""
+    flat = gains.Q.reshape(gains.Q.size)
+    fill_variances(shape, P, np.zeros((2, len(P))), 0.0, flat)
+    flat[:first] = _LEFT_OUT
+    flat[last + 1 :] = _LEFT_OUT
+    for block in range(len(gains.Q)):
+        gains.peaks[block] = _peak(gains.Q[block])
+
+
+@kernel
+def _block_sums(columns: Floats, weights: Floats) -> Floats:
+    sums = np.zeros(columns.shape[1])
+    for i in range(len(weights)):
+        for block in range(len(sums)):
+            sums[block] += weights[i] * columns[i, block]
+    return sums
+
+
+@kernel
+def follow_outer(gains: Gains, bits: int, v: Floats, scale: float) -> None:
+    """Q[c] += scale (j(c)·v)², to match P += scale v vᵀ."""
+    Q = gains.Q
+    size = Q.shape[1]
+    low, ramp = np.empty(size, np.float32), np.empty(size, np.float32)
+    fill_sums(v, low_bits(bits), low)
+    for i in range(size):
+        ramp[i] = i
+    bases, rises = _block_sums(gains.starts, v), _block_sums(gains.slopes, v)
+    factor = np.float32(scale)
+    for block in range(len(Q)):
+        base, rise = np.float32(bases[block]), np.float32(rises[block])
+        peak = np.int32(-(2**31))
+        for i in range(size):
+            u = base + rise * ramp[i] + low[i]
+            updated = Q[block, i] + factor * u * u
+            Q[block, i] = updated
+            peak = max(peak, np.float32(updated).view(np.int32))
+        gains.peaks[block] = peak
+
+
+@kernel
+def follow_diagonal(gains: Gains, bits: int, added: Floats) -> None:
+    """Q[c] += Σ added[i] j(c)[i]², to match P += diag(added)."""
+    Q = gains.Q
+    size = Q.shape[1]
+    low, ramp = np.empty(size, np.float32), np.empty(size, np.float32)
+    fill_sums(added, low_bits(bits), low)
+    for i in range(size):
+        ramp[i] = i
+    # A bit is its own square, so only the carrier needs more than a sum.
+    bases = _block_sums(gains.starts, added[:bits])
+    for block in range(len(Q)):
+        constant, linear, square = bases[block], 0.0, 0.0
+        for k in range(bits, len(added)):
+            start, slope = gains.starts[k, block], gains.slopes[k, block]
+            constant += added[k] * start * start
+            linear += added[k] * start * slope * 2
+            square += added[k] * slope * slope
+        base, rise, bend = np.float32(constant), np.float32(linear), np.float32(square)
+        peak = np.int32(-(2**31))
+        for i in range(size):
+            updated = Q[block, i] + base + (rise + bend * ramp[i]) * ramp[i] + low[i]
+            Q[block, i] = updated
+            peak = max(peak, np.float32(updated).view(np.int32))
+        gains.peaks[block] = peak
+
+
+@kernel
+def select(gains: Gains, shape: Shape, state: Floats) -> int:
+    """The code of largest Q, and so of largest gain Q / (Q + R), or -1 if none is left.
+
+    A code predicted to be missing has no edge of its own to teach anything, and would be asked
+    for for ever. It is left out until Q is next recomputed.
+    """
+    gap, j = deepest_gap(shape, state), np.empty(len(state))
+    while True:
+        block = 0
+        for other in range(len(gains.peaks)):
+            if gains.peaks[other] > gains.peaks[block]:
+                block = other
+        if gains.peaks[block] < 0:
+            return -1
+        row = gains.Q[block]
+        place = 0
+        while np.float32(row[place]).view(np.int32) != gains.peaks[block]:
+            place += 1
+        code = block * len(row) + place
+        if edge_owner(shape, state, code, gap, j) == code:
+            return code
+        row[place] = _LEFT_OUT
+        gains.peaks[block] = _peak(row)

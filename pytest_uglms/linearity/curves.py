@@ -1,0 +1,89 @@
+"""Turns code edges into INL against a reference line."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pytest_uglms.arrays import Floats
+from pytest_uglms.jit import kernel
+from pytest_uglms.linearity.limits import Reference
+from pytest_uglms.linearity.result import RESOLUTION_LSB
+
+# Keeps a curve that nothing was learnt about finite, and within a record's integers.
+_LARGEST_UNCERTAINTY_LSB = 2.0**20
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """INL and the standard deviations of INL and DNL, NaN outside the edges `first` to `last`."""
+
+    inl: Floats
+    inl_uncertainty: Floats
+    dnl_uncertainty: Floats
+    first: int
+    last: int
+    reference: Reference
+    line: tuple[float, float]
+    offset_error: float
+    gain_error: float
+
+
+def blank_table(bits: int) -> Floats:
+    """Rows for the edges' deviations and the two variances. One block, as fresh pages are slow."""
+    return np.empty((3, 1 << bits))
+
+
+def curves_from_edges(
+    table: Floats, first: int, last: int, reference: Reference, first_edge: float
+) -> Curves:
+    """Take over `table`, whose rows hold edge c minus c, its variance from the line, and the
+    variance of code c's width, all in nominal LSB.
+    """
+    deviation = table[0]
+    ideal = first_edge - 1
+    endpoint_slope = float(deviation[last] - deviation[first]) / (last - first)
+    endpoint_start = float(deviation[first]) - endpoint_slope * first
+    if reference == "endpoint":
+        start, slope = endpoint_start, endpoint_slope
+    elif reference == "best-fit":
+        start, slope = _least_squares(deviation, first, last)
+    else:
+        start, slope = ideal, 0.0
+    _rescale(table, first, last, start, slope)
+    table[:, :first] = table[:, last + 1 :] = table[2, last] = np.nan
+    return Curves(
+        inl=table[0],
+        inl_uncertainty=table[1],
+        dnl_uncertainty=table[2],
+        first=first,
+        last=last,
+        reference=reference,
+        line=(start, 1 + slope),
+        offset_error=endpoint_start + endpoint_slope - ideal,
+        gain_error=endpoint_slope * (len(deviation) - 2),
+    )
+
+
+def _least_squares(deviation: Floats, first: int, last: int) -> tuple[float, float]:
+    count = last - first + 1
+    middle = (first + last) / 2
+    judged = deviation[first : last + 1]
+    moment = float(np.einsum("i,i", judged, np.arange(first - middle, last - middle + 0.5)))
+    slope = 12 * moment / (count * (count**2 - 1))
+    return float(judged.mean()) - slope * middle, slope
+
+
+@kernel
+def _rescale(table: Floats, first: int, last: int, start: float, slope: float) -> None:
+    steps_per_lsb = 1 / ((1 + slope) * RESOLUTION_LSB)
+    inl = table[0, first : last + 1]
+    for index in range(len(inl)):
+        from_line = inl[index] - start - slope * (first + index)
+        inl[index] = np.rint(from_line * steps_per_lsb) * RESOLUTION_LSB
+    for row in range(1, 3):
+        spread = table[row, first : last + 1]
+        for index in range(len(spread)):
+            # Single precision is ample for an error bar, and its root is far quicker.
+            deviation = np.sqrt(np.float32(max(spread[index], 0.0)))
+            steps = min(deviation * abs(steps_per_lsb), _LARGEST_UNCERTAINTY_LSB / RESOLUTION_LSB)
+            spread[index] = np.ceil(steps) * RESOLUTION_LSB

@@ -1,0 +1,138 @@
+"""Holds curves against limits, with a guard band, and words the verdict."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Literal
+
+import numpy as np
+
+from pytest_uglms.arrays import Floats
+from pytest_uglms.jit import kernel
+from pytest_uglms.linearity.curves import Curves
+from pytest_uglms.linearity.limits import MISSING_DNL, Limits, Verdict, describe_band
+from pytest_uglms.linearity.result import LimitCheck
+
+# Looks at a growing pool of readings are strongly correlated. Over a thousandfold growth,
+# looking all the time is as risky as about this many independent looks.
+_LOOKS = 20
+_CHUNK = 256
+
+Kind = Literal["INL", "DNL", "missing codes"]
+
+
+@dataclass(frozen=True)
+class GuardBand:
+    """How many standard deviations a figure must lie from its limit."""
+
+    to_pass: float  #: a bad part has a bad code, and that one code would have to slip through
+    to_fail: float  #: any of a good part's codes might stray
+    over_all_codes: float  #: for scatter that differs from code to code and was never measured
+
+    @classmethod
+    def at(cls, confidence: float, codes: int) -> "GuardBand":
+        risk, quantile = 1 - confidence, NormalDist().inv_cdf
+        to_pass = -quantile(risk / _LOOKS)
+        return cls(
+            to_pass, -quantile(risk / (_LOOKS * codes)), max(to_pass, -quantile(risk / codes))
+        )
+
+
+def bands(limits: Limits) -> dict[Kind, tuple[float, float]]:
+    """Each limit as (low, high)."""
+    missing = (MISSING_DNL, math.inf) if limits.no_missing_codes else None
+    named: dict[Kind, tuple[float, float] | None] = {
+        "INL": limits.inl,
+        "DNL": limits.dnl,
+        "missing codes": missing,
+    }
+    return {kind: band for kind, band in named.items() if band is not None}
+
+
+def binding_low(kind: Kind, low: float) -> float:
+    """No code is narrower than nothing, so a DNL limit of -1 or less always holds."""
+    return -math.inf if kind != "INL" and low <= -1 else low
+
+
+def check_limits(
+    curves: Curves, limits: Limits, guard: GuardBand, unexplained_lsb: tuple[float, float]
+) -> tuple[LimitCheck, ...]:
+    """One check for each limit. `unexplained_lsb` is the rms scatter of INL and of DNL."""
+    checks = []
+    for kind, (low, high) in bands(limits).items():
+        is_inl = kind == "INL"
+        inl = curves.inl[curves.first : curves.last + 1]
+        values = inl if is_inl else np.diff(inl)
+        spread = (curves.inl_uncertainty if is_inl else curves.dnl_uncertainty)[curves.first :]
+        bound = binding_low(kind, low)
+        allowance = (guard.over_all_codes - guard.to_pass) * unexplained_lsb[0 if is_inl else 1]
+
+        index, room = _tightest(values, spread, bound, high, guard.to_pass)
+        verdict = Verdict.PASS if room >= allowance else Verdict.INCONCLUSIVE
+        worst, margin = _tightest(values, spread, bound, high, 0.0)
+        if margin < 0:
+            surest, hope = _tightest(values, spread, bound, high, -guard.to_fail)
+            if hope < 0:
+                verdict = Verdict.FAIL
+                worst = worst if margin + guard.to_fail * spread[worst] < 0 else surest
+        if verdict is not Verdict.INCONCLUSIVE or margin < 0:
+            index = worst
+        value, uncertainty = float(values[index]), float(spread[index])
+        checks.append(
+            LimitCheck(kind, verdict, curves.first + index, value, uncertainty, low, high)
+        )
+    return tuple(checks)
+
+
+def conclude(
+    checks: Sequence[LimitCheck], doubts: Sequence[str], remedy: str, reference: str, sigmas: float
+) -> tuple[Verdict, str]:
+    """The verdict and its reason. Any of `doubts` rules out a PASS."""
+    failed = [check for check in checks if check.verdict is Verdict.FAIL]
+    if failed:
+        return Verdict.FAIL, "\n".join(_violation(check, reference) for check in failed)
+    lines = [
+        f"{_figure(check, reference)} is too near its limit to call, "
+        f"as a PASS needs {sigmas:.1f} standard deviations; {remedy}"
+        for check in checks
+        if check.verdict is Verdict.INCONCLUSIVE
+    ]
+    if lines or doubts:
+        return Verdict.INCONCLUSIVE, "\n".join(f"Inconclusive: {x}" for x in [*lines, *doubts])
+    return Verdict.PASS, "\n".join(f"Limit met: {_figure(check, reference)}" for check in checks)
+
+
+def _violation(check: LimitCheck, reference: str) -> str:
+    if check.kind == "missing codes":
+        return f"Missing codes: {_figure(check, reference)}"
+    return f"{check.kind} limit exceeded: {_figure(check, reference).partition(' ')[2]}"
+
+
+def _figure(check: LimitCheck, reference: str) -> str:
+    reading = f"{check.value:+.2f} ± {check.uncertainty:.2f} LSB at code {check.code}"
+    if check.kind == "missing codes":
+        return f"DNL {reading} (a code is missing from {MISSING_DNL:.2f} down)"
+    line = f", {reference}" if check.kind == "INL" else ""
+    return f"{check.kind} {reading} (limit {describe_band(check.low, check.high)}{line})"
+
+
+@kernel
+def _tightest(
+    values: Floats, spread: Floats, low: float, high: float, sigmas: float
+) -> tuple[int, float]:
+    """Where the margin less `sigmas` standard deviations is smallest, and how small."""
+    where, smallest = 0, np.inf
+    for start in range(0, len(values), _CHUNK):
+        some, theirs = values[start : start + _CHUNK], spread[start : start + _CHUNK]
+        # Counting vectorises and an arg-min does not, so only a chunk with news is searched.
+        news = 0
+        for i in range(len(some)):
+            news += not min(some[i] - low, high - some[i]) - sigmas * theirs[i] >= smallest
+        for i in range(len(some) if news else 0):
+            room = min(some[i] - low, high - some[i]) - sigmas * theirs[i]
+            if np.isnan(room):
+                return start + i, np.nan
+            if room < smallest:
+                where, smallest = start + i, room
+    return where, smallest
