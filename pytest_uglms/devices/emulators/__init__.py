@@ -1,0 +1,1 @@
+"""Instruments in software, with a simulated part between them. They share no data with drivers."""

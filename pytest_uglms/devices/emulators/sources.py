@@ -1,0 +1,222 @@
+"""Voltage sources as their manuals describe them, each in the state that a reset leaves."""
+
+from collections import deque
+from collections.abc import Callable
+
+from pytest_uglms.devices.emulators.scpi import ScpiEmulator, ScpiError, choice, number, switch
+
+_RANGE_CHANGE_OVERSHOOT_VOLTS = 0.25
+_LEVEL = ":VOLTage[:LEVel][:IMMediate][:AMPLitude]"
+
+
+class SourceEmulator(ScpiEmulator):
+    """`driven` keeps the latest volts at the terminals while the output was on."""
+
+    #: For each range, its step and the most that it gives.
+    ranges: dict[float, tuple[float, float]]
+
+    def __init__(self, identity: str, ranges: dict[float, tuple[float, float]]) -> None:
+        super().__init__(identity)
+        self.ranges = ranges
+        self.driven: deque[float] = deque(maxlen=100_000)
+        self.on_trigger: Callable[[], None] = lambda: None
+        self.reset()
+        self.on("*RST", lambda _: self.reset())
+
+    def reset(self) -> None:
+        self.output = self.remote_sense = False
+        self.function, self.mode = "VOLT", "FIX"
+        self.autorange, self.range = True, min(self.ranges)
+        self.level, self.limit_amps = 0.0, 1e-4
+
+    @property
+    def volts(self) -> float:
+        return self.level if self.output and self.function == "VOLT" else 0.0
+
+    def _set_function(self, text: str) -> None:
+        self.function = choice(text, "VOLTage", "CURRent")
+
+    def _set_mode(self, text: str) -> None:
+        self.mode = choice(text, "FIXed", "LIST", "SWEep")
+
+    def _set_autorange(self, text: str) -> None:
+        self.autorange = switch(text)
+
+    def _set_sense(self, text: str) -> None:
+        self.remote_sense = switch(text)
+
+    def _set_limit(self, text: str) -> None:
+        self.limit_amps = number(text, 1e-9, 1.05)
+
+    def _set_output(self, text: str) -> None:
+        self.output = switch(text)
+        self._drive(self.level)
+
+    def _set_range(self, text: str) -> None:
+        self._change_range(self._range_for(number(text)))
+        self.autorange = False
+        reach = self.ranges[self.range][1]
+        self._drive(min(max(self.level, -reach), reach))
+
+    def _set_level(self, text: str) -> None:
+        volts = number(text)
+        if self.autorange:
+            self._change_range(self._range_for(volts))
+        reach = self.ranges[self.range][1]
+        self._drive(number(text, -reach, reach))
+
+    def _range_for(self, volts: float) -> float:
+        fitting = [name for name, (_, reach) in self.ranges.items() if abs(volts) <= reach]
+        if not fitting:
+            raise ScpiError(-222, "Data out of range")
+        return min(fitting)
+
+    def _change_range(self, name: float) -> None:
+        if self.output and name != self.range:
+            self.driven.append(self.level + _RANGE_CHANGE_OVERSHOOT_VOLTS)
+        self.range = name
+
+    def _drive(self, volts: float) -> None:
+        step = self.ranges[self.range][0]
+        self.level = round(round(volts / step) * step, 12)
+        if self.output:
+            self.driven.append(self.volts)
+
+    def _define_smu(self, root: str, output: str) -> None:
+        self.on(root + _LEVEL, self._set_level)
+        self.on(root + _LEVEL + "?", lambda _: f"{self.level:+.8E}")
+        self.on(root + ":VOLTage:RANGe", self._set_range)
+        self.on(root + ":VOLTage:RANGe?", lambda _: f"{self.range:+.6E}")
+        self.on(root + ":VOLTage:RANGe:AUTO", self._set_autorange)
+        self.on(output + "[:STATe]", self._set_output)
+        self.on(output + "[:STATe]?", lambda _: str(int(self.output)))
+        self.on(":ABORt", lambda _: None)  # A list has always ended by the next command.
+
+
+_KEITHLEY_RANGES = {0.2: (5e-6, 0.21), 2.0: (5e-5, 2.1), 20.0: (5e-4, 21.0), 200.0: (5e-3, 210.0)}
+
+
+class Keithley2400(SourceEmulator):
+    def __init__(self) -> None:
+        super().__init__("KEITHLEY INSTRUMENTS INC.,MODEL 2400,EMULATED,C32", _KEITHLEY_RANGES)
+        self._define_smu(":SOURce[1]", ":OUTPut[1]")
+        self.on(":SOURce[1]:FUNCtion[:MODE]", self._set_function)
+        self.on(":SOURce[1]:VOLTage:MODE", self._set_mode)
+        self.on("[:SENSe[1]]:CURRent[:DC]:PROTection[:LEVel]", self._set_limit)
+        self.on(":SYSTem:RSENse", self._set_sense)
+        self.on(":OUTPut[1]:SMODe", lambda text: choice(text, "HIMPedance", "NORMal", "ZERO"))
+        self.on(":SOURce[1]:LIST:VOLTage", lambda text: self._load([], text))
+        self.on(":SOURce[1]:LIST:VOLTage:APPend", lambda text: self._load(self.points, text))
+        self.on(":SOURce[1]:LIST:VOLTage:POINts?", lambda _: str(len(self.points)))
+        self._define_setting(":SOURce[1]:SWEep:RANGing", "ranging", "BEST", "AUTO", "FIXed")
+        self._define_setting(":TRIGger:OUTPut", "pulse", "SOURce", "DELay", "SENSe", "NONE")
+        self._define_number(":TRIGger:COUNt", "count", 1, 2500)
+        self._define_number(":TRIGger:OLINe", "line", 1, 4)
+        self._define_number(":SOURce[1]:DELay", "delay", 0, 9999.999)
+        self.on(":INITiate[:IMMediate]", lambda _: self._run())
+
+    def reset(self) -> None:
+        super().reset()
+        self.points: list[float] = []
+        self.choices = {"ranging": "BEST", "pulse": "NONE"}
+        self.numbers = {"count": 1.0, "line": 2.0, "delay": 0.0}
+
+    def _define_setting(self, header: str, name: str, *mnemonics: str) -> None:
+        self.on(header, lambda text: self.choices.update({name: choice(text, *mnemonics)}))
+
+    def _define_number(self, header: str, name: str, least: float, most: float) -> None:
+        self.on(header, lambda text: self.numbers.update({name: number(text, least, most)}))
+
+    def _load(self, before: list[float], text: str) -> None:
+        added = [number(value, -210, 210) for value in text.split(",")]
+        if len(added) > 100 or len(before) + len(added) > 2500:
+            raise ScpiError(-223, "Too much data")
+        self.points = before + added
+
+    def _run(self) -> None:
+        if not self.output:
+            raise ScpiError(803, "Not permitted with OUTPUT off")
+        bias = self.level
+        points = self.points if self.mode == "LIST" and self.points else [bias]
+        if self.choices["ranging"] != "FIX":
+            self._change_range(self._range_for(max(map(abs, points))))
+        reach = self.ranges[self.range][1]
+        for index in range(int(self.numbers["count"])):
+            self._drive(min(max(points[index % len(points)], -reach), reach))
+            if self.choices["pulse"] == "DEL":
+                self.on_trigger()
+        self._drive(bias)
+
+
+class Keithley2450(SourceEmulator):
+    no_error = '0,"No error;0;0 0"'
+
+    def __init__(self) -> None:
+        ranges = {0.02: (5e-7, 0.021), **_KEITHLEY_RANGES}
+        super().__init__("KEITHLEY INSTRUMENTS,MODEL 2450,EMULATED,1.7.12b", ranges)
+        self.language = "SCPI"
+        self._define_smu(":SOURce[1]", ":OUTPut[1]")
+        self.on("*LANG?", lambda _: self.language)
+        self.on(":SOURce[1]:FUNCtion[:MODE]", self._set_function)
+        self.on(":SOURce[1]:VOLTage:ILIMit[:LEVel]", self._set_limit)
+        self.on("[:SENSe[1]]:CURRent:RSENse", self._set_sense)
+
+
+class KeysightB2900(SourceEmulator):
+    """Channel 1 of a B2901A, or with a finer `step` on the 0.2 V range, of a sibling."""
+
+    no_error = '+0,"No error"'
+
+    def __init__(self, model: str = "B2901A", step: float = 1e-6) -> None:
+        ranges = {
+            0.2: (step, 0.21),
+            2.0: (10 * step, 2.1),
+            20.0: (100 * step, 21.0),
+            200.0: (1000 * step, 210.0),
+        }
+        super().__init__(f"Keysight Technologies,{model},EMULATED,3.4", ranges)
+        self._define_smu("[:SOURce[1]]", ":OUTPut[1]")
+        self.on("[:SOURce[1]]:FUNCtion:MODE", self._set_function)
+        self.on("[:SOURce[1]]:VOLTage:MODE", self._set_mode)
+        self.on(":SENSe[1]:CURRent[:DC]:PROTection[:LEVel]", self._set_limit)
+        self.on(":SENSe[1]:REMote", self._set_sense)
+        self.on(":OUTPut[1]:ON:AUTO", switch)
+        self.on(":OUTPut[1]:OFF:MODE", lambda text: choice(text, "ZERO", "HIZ", "NORMal"))
+
+
+class KeysightB2961A(KeysightB2900):
+    def __init__(self) -> None:
+        super().__init__("B2961A", step=1e-7)
+
+
+class YokogawaGS200(SourceEmulator):
+    def __init__(self) -> None:
+        ranges = {
+            0.01: (1e-7, 0.012),
+            0.1: (1e-6, 0.12),
+            1.0: (1e-5, 1.2),
+            10.0: (1e-4, 12.0),
+            30.0: (1e-3, 32.0),
+        }
+        super().__init__("YOKOGAWA,GS210,EMULATED,2.02", ranges)
+        self.on(":SOURce:FUNCtion", self._set_function)
+        self.on(":SOURce:RANGe", self._set_range)
+        self.on(":SOURce:RANGe?", lambda _: f"{self.range:.0E}")
+        self.on(":SOURce:LEVel[:FIX]", self._set_level)
+        self.on(":SOURce:PROTection:CURRent", self._set_limit)
+        self.on(":SENSe:REMote", self._set_sense)
+        self.on(":OUTPut[:STATe]", self._set_output)
+
+    def reset(self) -> None:
+        super().reset()
+        self.autorange, self.range, self.limit_amps = False, 1.0, 0.2
+
+    def _set_function(self, text: str) -> None:
+        if self.output:
+            raise ScpiError(-221, "Settings conflict")
+        super()._set_function(text)
+
+    def _set_limit(self, text: str) -> None:
+        if self.range < 1:
+            raise ScpiError(-221, "Settings conflict")
+        self.limit_amps = number(text, 1e-3, 0.2)

@@ -1,0 +1,50 @@
+"""Stands between the rig and a driver, which may be anyone's and may raise anything."""
+
+from typing import Any
+
+from pytest_uglms.config.rig import Wired
+from pytest_uglms.devices.rig.link import log
+from pytest_uglms.errors import RigError
+
+
+class Instrument:
+    """Every failure comes out as a RigError that says which instrument it was."""
+
+    def __init__(self, wired: Wired[Any]) -> None:
+        self.role = wired.role
+        self.driver: Any = wired.driver
+        self.label = f'{"DMM" if wired.role == "dmm" else wired.role} "{wired.table.driver}"'
+        self.identity: str | None = None
+        self.connected = False
+
+    def fault(self, problem: str) -> RigError:
+        return RigError(f"{self.label}: {problem}")
+
+    def call(self, method: str, *arguments: object) -> Any:
+        try:
+            return getattr(self.driver, method)(*arguments)
+        except RigError as error:
+            raise self.fault(str(error)) from None
+        except Exception as error:
+            shown = ", ".join(f"{argument!r:.40}" for argument in arguments)
+            raise self.fault(f"{method}({shown}) raised {error!r}") from error
+
+    def connect(self) -> None:
+        """Start on a new connection, to the same instrument as before."""
+        self.close()
+        identity = str(self.call("connect"))
+        if self.identity not in (None, identity):
+            raise self.fault(f'it was "{self.identity}", but "{identity}" answers now')
+        self.identity, self.connected = identity, True
+
+    def close(self) -> None:
+        self.connected = False
+        try:
+            self.call("close")
+        except RigError as error:
+            log.warning("%s", error)
+
+    def describe(self) -> dict[str, str]:
+        """The identity and settings, as they go into the result."""
+        details = {f"{self.role} {key}": str(value) for key, value in self.call("details").items()}
+        return {self.role: self.identity or "", **details}

@@ -1,0 +1,137 @@
+"""What the drivers of all VISA instruments share: the connection's keys, identity and errors."""
+
+import ipaddress
+import os
+import re
+import socket
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+from pyvisa import rname
+
+from pytest_uglms.config.rig import Seconds
+from pytest_uglms.devices.rig.drivers import Driver
+from pytest_uglms.devices.rig.link import Link
+from pytest_uglms.devices.rig.templates import check_template, fill
+from pytest_uglms.errors import ConfigError
+from pytest_uglms.validation import Integer, Number
+
+#: Our emulators give this as their serial number.
+EMULATED = "EMULATED"
+
+_LINE_ENDS = {"LF": "\n", "CR": "\r", "CRLF": "\r\n"}
+_LineEnd = Literal["LF", "CR", "CRLF"]
+
+
+@dataclass(kw_only=True)
+class VisaInstrument(Driver):
+    """The fields are keys of the rig file; docs/rig-files.md explains them."""
+
+    address: str
+    visa_library: str = ""
+    timeout_seconds: Annotated[Number, Field(ge=0.001, le=3600)] = 5.0
+    baud_rate: Annotated[Integer, Field(gt=0)] | None = None
+    boot_seconds: Seconds = 0.0
+    write_termination: _LineEnd = "LF"
+    read_termination: _LineEnd = "LF"
+    identity: str | None = None
+    setup: list[str] | None = None
+
+    def __post_init__(self) -> None:
+        self._link: Link | None = None
+        self._identity = ""
+        self.address = self.address.strip()
+        try:
+            self._resource_name: Any = rname.parse_resource_name(self.address)
+        except ValueError:
+            raise ConfigError(
+                f'"address" should be a VISA resource such as "TCPIP::HOST::5025::SOCKET", '
+                f'"GPIB::24::INSTR" or "ASRL/dev/ttyACM0::INSTR", not {self.address!r}'
+            ) from None
+        if self.baud_rate and self._resource_name.interface_type != "ASRL":
+            raise ConfigError('"baud_rate" needs a serial address, which starts with ASRL')
+        for command in self.setup or ():
+            check_template("setup", command)
+
+    def lock_key(self) -> str:
+        """The same for each way of writing one instrument's address."""
+        name = self._resource_name
+        if name.interface_type == "TCPIP":
+            return _network_key(name)
+        if name.interface_type == "ASRL" and name.board.startswith("/"):
+            return os.path.realpath(name.board)
+        if name.interface_type == "USB":
+            return f"usb {name.serial_number.lower()}"
+        return str(name).lower()
+
+    @property
+    def link(self) -> Link:
+        assert self._link is not None, "not connected"
+        return self._link
+
+    def close(self) -> None:
+        if self._link:
+            self._link.close()
+        self._link = None
+
+    def _open(self, identify: str, models: str = "") -> str:
+        """Connect and check who answers. A stranger is sent nothing but `identify`."""
+        ends = _LINE_ENDS[self.write_termination], _LINE_ENDS[self.read_termination]
+        self._link = Link(
+            self.address, self.visa_library, self.timeout_seconds, ends, self.baud_rate or 0
+        )
+        if self.boot_seconds:
+            self.link.wait_for_boot(self.boot_seconds)
+        found = self._identity = self.link.identify(fill(identify)) if identify else ""
+        self.simulated = self.visa_library.endswith("@sim") or EMULATED in found.split(",")
+        if self.identity is not None:
+            if self.identity.lower() not in found.lower():
+                raise self.link.fault(f'is "{found}", which lacks the identity "{self.identity}"')
+        elif models and not re.fullmatch(models, [*found.split(","), ""][1].strip(), re.I):
+            raise self.link.fault(
+                f'is "{found}", which this driver is not for; check the address, '
+                'or accept a compatible model with the key "identity"'
+            )
+        return found
+
+    def _check_in_step(self, identify: str) -> None:
+        """A reply that nobody asked for shifts all later ones, without any time-out."""
+        culprit = self.link.command
+        in_step = self.link.ask(fill(identify)).split() == self._identity.split()
+        self.link.command = culprit
+        if not in_step:
+            raise self.link.fault("sent a reply too many, so its replies were shifted")
+
+    def _check_errors(self, query: str) -> None:
+        culprit = self.link.command
+        reply = self.link.ask(fill(query))
+        if not re.match(r"[-+]?0+\s*(,|$)", reply):
+            self.link.command = culprit
+            raise self.link.fault(f"reported {reply[:120]!r} at or before its last command")
+
+    def _clear_errors(self, query: str) -> None:
+        """Errors that were there before we came are not ours."""
+        for _ in range(100):
+            if not re.match(r"[-+]?0*[1-9]", self.link.ask(fill(query))):
+                return
+
+
+def check_commands(commands: Iterable[tuple[str, str | None]]) -> None:
+    """Check commands that take no placeholders."""
+    for key, command in commands:
+        check_template(key, command or "")
+
+
+def _network_key(name: Any) -> str:
+    """One instrument answers on several ports and protocols, so its host alone is the key."""
+    host = name.host_address.lower()
+    with suppress(OSError, UnicodeError):
+        host = socket.gethostbyname(host)
+    inner: str = getattr(name, "port", None) or name.lan_device_name.lower()
+    with suppress(ValueError):
+        if ipaddress.ip_address(host).is_loopback:  # A tunnel or an emulator on each port.
+            return f"{host} {inner}"
+    return f"{host} {inner}" if inner.startswith("gpib") else str(host)
