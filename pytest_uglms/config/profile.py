@@ -28,8 +28,8 @@ class AdcTable(Schema):
     input_range: tuple[_Volts, _Volts]
     first_edge: Number = 1.0
     # The validators below fill in these two from the fields above them.
-    safe_range: tuple[_Volts, _Volts] = Field(default=None, validate_default=True)  # type: ignore[assignment]
-    safe_level: _Volts = Field(default=None, validate_default=True)  # type: ignore[assignment]
+    safe_range: tuple[_Volts, _Volts] = Field(default=None, validate_default=True)
+    safe_level: _Volts = Field(default=None, validate_default=True)
 
     @field_validator("bits")
     @classmethod

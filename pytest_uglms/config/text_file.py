@@ -88,11 +88,13 @@ def _detect_encoding(sample: bytes) -> str | None:
             return "utf-16-be" if even > odd else "utf-16-le"
         if sum(sample.count(control) for control in range(1, 9)) > len(sample) / 200:
             return None
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(sample, final=len(sample) < _SAMPLE_BYTES)
-    except UnicodeDecodeError:
-        return _code_page(sample)
-    return "utf-8"
+    # Other encodings seldom form valid UTF-8 by chance, so a stray byte does not rule it out.
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(
+        sample, len(sample) < _SAMPLE_BYTES
+    )
+    damaged = text.count("\ufffd")
+    intact = len(text) - len(text.encode("ascii", "ignore")) - damaged
+    return "utf-8" if intact >= 2 * damaged else _code_page(sample)
 
 
 def _code_page(sample: bytes) -> str:

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import warnings
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -29,11 +30,23 @@ def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
         # Joined files keep their byte-order marks, and DOS tools end a file with Ctrl-Z.
         text = stream.read().replace("\ufeff", "").rstrip("\x1a")
     try:
-        return tomllib.loads(text)
+        tables = tomllib.loads(text)
+        values = repr(tables)
     except tomllib.TOMLDecodeError as error:
         raise ConfigError(f"{path}, {_describe(str(error), text)}") from None
     except (RecursionError, ValueError):
         raise ConfigError(f"{path}: a value is too long or too deeply nested; shorten it") from None
+    if "\ufffd" in values:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1 if "\ufffd" in text else 1
+        raise ConfigError(
+            f"{path}, line {line}: a character is damaged; retype it, and save as UTF-8"
+        )
+    if not (values.isascii() or stream.encoding.startswith(("utf", "cp1252"))):
+        warnings.warn(
+            f"{path}: its text was read as {stream.encoding}, which is a guess; save it as UTF-8",
+            stacklevel=2,
+        )
+    return tables
 
 
 def _describe(message: str, text: str) -> str:

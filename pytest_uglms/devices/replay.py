@@ -79,7 +79,7 @@ class ReplayAdc:
         turn[order] += np.arange(len(order)) - grouped.searchsorted(grouped)
         np.add.at(self._served, nearest, 1)
 
-        first = recording.starts[nearest]
+        first = recording.starts[nearest].astype(np.int64)
         self.sample_ids = first + turn % (recording.starts[nearest + 1] - first)
         self.applied_levels = recording.levels[nearest]
         return recording.codes[self.sample_ids].astype(np.int64)

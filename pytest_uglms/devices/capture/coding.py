@@ -106,7 +106,7 @@ def _explain_strays(
             f"the codes run from {low} to {high}, which takes {needed} bits, so the number of "
             f"bits seems wrong; give bits={needed} (in ReplayAdc, or under [adc] in the profile)"
         )
-        if word > bits and options.shift is None:
+        if word == needed and options.shift is None:
             advice += f", or, for left-justified words, {setting(shift=word - bits)}"
     return Unreadable(rows.line_of(first), f"{outside}, and {advice}")
 

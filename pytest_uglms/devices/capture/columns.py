@@ -16,6 +16,7 @@ class Columns:
     open_ended: bool  #: every cell from the first code on is a reading
     unit: str | None
     decimal: str
+    grouping: bool  #: 1,234 is known to be a thousand and more
     base: int
     description: str
 
@@ -36,6 +37,12 @@ def choose_columns(layout: Layout, options: CaptureOptions) -> Columns:
     if not stated and len(codes) > 1:
         _check_split_decimals(layout, options, source)
 
+    if not options.input_unit and names.has_strange_prefix(table.names[source]):
+        raise table.question(
+            f"the unit of {quote(table.names[source])} is unknown", input_unit="uV"
+        )
+
+    has_millions = any(cell.count(mark) > 1 for _, cell in table.cells(source) for mark in ".,")
     code_cells = [cell for column in codes for _, cell in table.cells(column)]
     is_hex = sum(map(cells.is_bare_hex, code_cells)) > len(code_cells) / 10
     last = f" to {table.label(codes[-1])!r}" if len(codes) > 1 else ""
@@ -45,6 +52,7 @@ def choose_columns(layout: Layout, options: CaptureOptions) -> Columns:
         open_ended=open_ended,
         unit=options.input_unit or names.unit_of(table.names[source]),
         decimal=options.decimal or _decimal_mark(table, source, codes),
+        grouping=has_millions or options.decimal is not None,
         base=options.code_base or (16 if is_hex else 10),
         description=f"input {table.label(source)!r}, codes {table.label(codes[0])!r}{last}",
     )
@@ -58,9 +66,12 @@ class _Table:
         header = layout.header.cells if layout.header else []
         width = max(len(header), *(len(row.cells) for row in layout.sample))
         self.names = header + [""] * (width - len(header))
-        self.roles = [names.role(name) for name in self.names]
         self.line = layout.header.line if layout.header else layout.first_line
         self.filled = [column for column in range(width) if self.cells(column)]
+        self.roles = [names.role(name) for name in self.names]
+        # "ADC sweep, board 3" above two columns is a title: codes have no fractions.
+        if self.roles == [Role.CODE, Role.UNKNOWN] and self.has_fractions(0):
+            self.names, self.roles = ["", ""], [Role.UNKNOWN] * 2
 
     def cells(self, column: int) -> list[tuple[int, str]]:
         """The sample's numbers in a column, each with its line."""
@@ -101,7 +112,7 @@ class _Table:
         return found
 
     def guess_input(self, taken: list[int]) -> int:
-        free = [column for column in self.layout.numeric if column not in taken]
+        free = [column for column in self.filled if column not in taken]
         named = [column for column in free if self.roles[column] is Role.INPUT]
         if len(named) == 1:
             return named[0]
@@ -113,7 +124,7 @@ class _Table:
         fractional = [column for column in unknown if self.has_fractions(column)]
         if len(unknown) == 1 and not names.may_be_readings(self.names[unknown[0]]):
             return unknown[0]
-        if len(unknown) == len(self.layout.numeric) == 2:
+        if len(unknown) == len(self.filled) == 2:
             return (fractional or unknown)[0]
         rest = [self.names[column] for column in unknown[1:]]
         if rest and fractional in ([], unknown[:1]) and names.are_repeats(rest):
@@ -133,10 +144,15 @@ class _Table:
             free = named + [at for at in free if at > named[-1] and not self.names[at]]
         elif len(free) > 1:
             free = [at for at in free if not self.has_fractions(at) or not self.names[at]] or free
-        if not any(column in self.layout.numeric for column in free):
+        usual = [column for column in free if column in self.layout.numeric]
+        if len(usual) == 1:  # so a few rows with a further, unnamed number are damaged
+            free = [column for column in free if column in usual or self.names[column]]
+        if not usual:
             self._refuse_results()
             raise self.question("no column is clearly the codes", **self._example(source))
         if not names.are_repeats([self.names[column] for column in free]):
+            if not named:
+                self._refuse_results()
             rivals = " or ".join(quote(self.names[column]) for column in free[:4])
             raise self.question(
                 f"the codes could be {rivals} (a list of columns takes them all as one part's)",

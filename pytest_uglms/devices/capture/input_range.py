@@ -20,7 +20,9 @@ def implied_range(curve: Curve, bits: int) -> Range | None:
     """Where a line through the readings meets the end codes; None if they follow no rising line."""
     # Clipped readings, at whichever code they clip, say nothing of the slope.
     inner = (curve.codes > curve.codes.min() + 1) & (curve.codes < curve.codes.max() - 1)
-    if np.count_nonzero(inner) < 3:
+    # A line through part of a wrapping output would put the fault outside the range, unseen.
+    wraps = np.diff(curve.codes).min() < -np.ptp(curve.codes) / 2
+    if wraps or np.count_nonzero(inner) < 3:
         return None
     origin, span = curve.levels[0], curve.levels[-1] - curve.levels[0]
     position, codes = (curve.levels[inner] - origin) / span, curve.codes[inner] + 0.5

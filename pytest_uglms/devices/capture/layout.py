@@ -38,8 +38,13 @@ def find_layout(lines: list[str], options: CaptureOptions) -> Layout:
     if not filled:
         raise Unreadable(None, "there are no readings in this file; check that it was saved")
     spread = _spread(filled)
-    delimiter = options.delimiter or max(_DELIMITERS, key=lambda mark: _fit(spread, mark))
-    rows = [Row(number, cells.split(text, delimiter)) for number, text in spread]
+    choices = [options.delimiter] if options.delimiter else _DELIMITERS
+    delimiter: str = max(choices, key=lambda mark: _fit(spread, mark))
+
+    def text_row(number: int, text: str) -> Row:
+        return Row(number, cells.split(text, delimiter))
+
+    rows = [text_row(*line) for line in spread]
     rows = [row for row in rows if len(_numeric_columns(row)) >= 2]
     if not rows:
         number, text = filled[len(filled) // 2]
@@ -54,14 +59,16 @@ def find_layout(lines: list[str], options: CaptureOptions) -> Layout:
     width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
 
     first = next(
-        number
-        for number, text in filled
-        if numeric[0] in _numeric_columns(Row(number, cells.split(text, delimiter)))
+        number for number, text in filled if numeric[0] in _numeric_columns(text_row(number, text))
     )
     above = [(number, text) for number, text in numbered if number < first and text.strip()]
     header, header_end = _find_header(above[-_HEADER_SEARCH_LINES:], delimiter, numeric, options)
     # All that follows a header has to be readings, so that a damaged first row is not lost.
     first_line = header_end + 1 if header else first
+    for number, text in reversed([line for line in filled if line[0] < first_line]):
+        if header or not set(numeric[1:]) <= {*_numeric_columns(text_row(number, text))}:
+            break
+        first_line = number  # no title, but a row whose first number is damaged
     sample = [row for row in rows if row.line >= first]
     return Layout(delimiter, header, first_line, numeric, width, sample or rows)
 

@@ -39,6 +39,8 @@ def load_capture(path: Path, bits: int, stated: Range | None, options: CaptureOp
 def _load(path: Path, bits: int, stated: Range | None, options: CaptureOptions) -> Capture:
     table = read_table(path, options)
     columns = table.columns
+    if options.input_column is None:
+        plausibility.check_input_is_independent(table.rows, columns.description)
     scale = _to_volts(table.rows.levels, columns.unit, stated, options.input_counts)
     rows = coding.without_ignored(table.rows, options.ignore_codes)
     ignored = len(table.rows.codes) - len(rows.codes)
@@ -73,7 +75,7 @@ def _load(path: Path, bits: int, stated: Range | None, options: CaptureOptions) 
         if stated:
             warnings.warn(
                 f"{path}: the readings do not fit an input_range of {stated[0]:g} to "
-                f"{stated[1]:g} V, so {volts[0]:.4g} to {volts[1]:.4g} was {origin}; offset and "
+                f"{stated[1]:g} V, so {volts[0]:.5g} to {volts[1]:.5g} was {origin}; offset and "
                 "gain error mean nothing until the profile has the true input_range",
                 stacklevel=4,
             )

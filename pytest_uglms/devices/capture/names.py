@@ -32,7 +32,8 @@ _OTHER_UNITS = {"", "-", "s", "ms", "us", "ns", "lsb", "code", "codes", "count",
 
 def words(name: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
-    return re.findall(r"[^\W\d_]+|#", spaced.casefold())
+    joined = re.sub(r"(?<![^\W_])([mu\u03bc]|milli|micro)[ _-](?=v)", r"\1", spaced.casefold())
+    return re.findall(r"[^\W\d_]+|#", joined)
 
 
 def unit_of(name: str) -> str | None:
@@ -40,6 +41,12 @@ def unit_of(name: str) -> str | None:
     units = [volt_unit(word) for word in words(name)]
     stated = [unit for unit in units[1:] or units if unit]
     return stated[-1] if stated else None
+
+
+def has_strange_prefix(name: str) -> bool:
+    """A unit such as [kV], or [µV] read in the wrong code page."""
+    units = (unit.strip() for unit in _BRACKETS.findall(name))
+    return any(re.fullmatch(r"\S{1,2}[Vv]", unit) and not volt_unit(unit) for unit in units)
 
 
 def bare(name: str) -> str:

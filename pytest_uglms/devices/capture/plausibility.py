@@ -50,6 +50,33 @@ def check_repeats_agree(rows: Rows, bits: int) -> None:
         )
 
 
+def check_input_is_independent(rows: Rows, description: str) -> None:
+    """A column of readings, taken for the input, would make any converter look perfect.
+
+    It shows as levels that follow the codes and are ragged like them, where a source's are even.
+    """
+    picked = np.arange(0, len(rows.levels), len(rows.levels) // _SAMPLE_ROWS + 1)
+    levels = rows.levels[picked]
+    codes = rows.codes[np.cumsum(rows.counts)[picked] - 1]
+    if len(picked) < 32 or np.ptp(levels) == 0 or np.ptp(codes) < 16:
+        return
+    centred = codes - codes.mean()
+    slope = centred @ levels / (centred @ centred)
+    is_scaled_code = np.ptp(levels - slope * centred) < 0.5 * abs(slope)
+    is_other_reading = not np.any(levels % 1) and np.median(np.abs(levels - codes)) <= 1
+    if not (is_scaled_code or is_other_reading):
+        return
+    distinct, repeats = np.unique(rows.levels, return_counts=True)
+    steps = np.diff(distinct)
+    if np.ptp(repeats[1:-1] if len(steps) > 1 else repeats) > 0 or np.ptp(steps) > steps.min() / 2:
+        raise Unreadable(
+            int(rows.lines[0]),
+            f"the input looks like a reading, or volts worked out from one ({description}), "
+            "which would hide every error; a capture needs the level that was applied, and if "
+            f"a column has it, name that, such as {setting(input_column=0)}",
+        )
+
+
 def check_twos_complement(curve: Curve, rows: Rows, bits: int) -> None:
     """Two's complement falls by the whole range in the middle, and nowhere once it is decoded.
 

@@ -23,12 +23,12 @@ class Recording:
     """`levels` rise, and level i was read as `codes[starts[i]:starts[i + 1]]`."""
 
     levels: Floats
-    starts: Ints
+    starts: Counts
     codes: Counts
 
     def step(self) -> float:
         """The usual distance between levels."""
-        return float(np.median(np.diff(self.levels)))
+        return float(np.median(np.diff(self.levels), overwrite_input=True))
 
     def curve(self) -> Curve:
         count = min(len(self.levels), _CURVE_POINTS)
@@ -41,31 +41,36 @@ class Recording:
 
 
 def sort_rows(rows: Rows, bits: int) -> Recording:
-    levels, counts = rows.levels, rows.counts
-    order = None if np.all(levels[1:] >= levels[:-1]) else np.argsort(levels)
-    rising = levels if order is None else levels[order]
-    is_new = np.concatenate([[True], rising[1:] != rising[:-1]])
-    distinct = rising[is_new]
-    del rising
-    sizes = counts if order is None else counts[order]
-    starts = np.zeros(len(distinct) + 1, np.int64)
-    np.cumsum(np.add.reduceat(sizes, np.flatnonzero(is_new)), out=starts[1:])
-
+    distinct, ranks, starts = _rank_levels(rows.levels, rows.counts)
     # One integer holds a reading's level above its code, so a plain sort orders by both.
-    keys = np.cumsum(is_new, dtype=np.int64)
-    if order is not None:
-        keys[order] = keys.copy()
-    del order, sizes
     level_shift = 63 - len(distinct).bit_length()
+    keys = ranks.astype(np.int64)
+    del ranks
     keys <<= level_shift
     if len(keys) < len(rows.codes):
-        keys = np.repeat(keys, counts)
+        keys = np.repeat(keys, rows.counts)
     keys |= rows.codes
     keys.sort()
     if len(distinct) < len(keys):
         _shuffle_within_levels(keys, bits, level_shift)
     keys &= (1 << bits) - 1
     return Recording(distinct, starts, keys.astype(np.int32))
+
+
+def _rank_levels(levels: Floats, counts: Counts) -> tuple[Floats, Counts, Counts]:
+    """The distinct levels, each row's rank among them, and the readings below each of them."""
+    is_sorted = np.all(levels[1:] >= levels[:-1])
+    order = slice(None) if is_sorted else np.argsort(levels).astype(np.int32)
+    rising = levels[order]
+    is_new = np.ones(len(levels) + 1, np.bool_)
+    np.not_equal(rising[1:], rising[:-1], out=is_new[1:-1])
+    distinct = rising[is_new[:-1]]
+    del rising
+    ranks = np.empty(len(levels), np.int32)
+    ranks[order] = np.cumsum(is_new[:-1], dtype=np.int32)
+    below = np.zeros(len(levels) + 1, np.int32)
+    np.cumsum(counts[order], out=below[1:])
+    return distinct, ranks, below[is_new]
 
 
 def _shuffle_within_levels(keys: Ints, bits: int, level_shift: int) -> None:

@@ -46,7 +46,6 @@ class RowReader:
         self._columns = columns
         self._keeps_last_line = options.last_line is not None
         self._per_volt = cells.PER_VOLT[columns.unit or "V"]
-        self._grouping = options.decimal is not None
         self._seen_short_row = False
         self._used = [columns.input, *columns.codes]
         first_row = layout.sample[0].cells
@@ -158,7 +157,7 @@ class RowReader:
             raise ValueError(f"{shown} has {len(row)} cell(s) where other rows have {layout.width}")
 
         cell = row[columns.input]
-        level = cells.level(cell, columns.decimal, self._per_volt, grouping=self._grouping)
+        level = cells.level(cell, columns.decimal, self._per_volt, grouping=columns.grouping)
         if level is None or not abs(level) < _MAX_MAGNITUDE:
             raise ValueError(self._describe("input level", cell))
         if columns.open_ended:

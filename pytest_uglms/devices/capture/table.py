@@ -1,5 +1,6 @@
 """Reads a capture a block of lines at a time, so that memory follows the readings, not the text."""
 
+from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
@@ -40,19 +41,19 @@ def read_table(path: Path, options: CaptureOptions) -> Table:
         columns = choose_columns(layout, options)
         _refuse_too_many(path, layout, columns)
         reader = RowReader(layout, columns, options)
-        parts = []
-        readings = 0
+        # These grow in place, where joining a list of pieces would need twice the memory.
+        levels, counts, lines, codes = array("d"), array("i"), array("i"), array("q")
         for block in chain(head, blocks):
-            parts.append(reader.read(block.lines, block.first_line, is_last_block=block.is_last))
-            readings += len(parts[-1].codes)
-            if readings > MAX_READINGS:
+            part = reader.read(block.lines, block.first_line, is_last_block=block.is_last)
+            levels.frombytes(part.levels.tobytes())
+            counts.frombytes(part.counts.tobytes())
+            lines.frombytes(part.lines.tobytes())
+            codes.frombytes(part.codes.tobytes())
+            if len(codes) > MAX_READINGS:
                 raise _too_many()
-    if not readings:
+    if not codes:
         raise Unreadable(None, "there are no readings in this file; check that it was saved")
-    fields = [[getattr(part, name) for part in parts] for name in Rows.__annotations__]
-    del parts
-    # Each field's pieces are freed as soon as they are joined.
-    rows = Rows(*(np.concatenate(fields.pop(0)) for _ in Rows.__annotations__))
+    rows = Rows(np.asarray(levels), np.asarray(counts), np.asarray(lines), np.asarray(codes))
     return Table(rows, columns, ends_in_mid_line=block.is_unterminated)
 
 
