@@ -13,7 +13,7 @@ from pytest_uglms.reporting.lot_text import lot_summary
 from pytest_uglms.reporting.record import versions
 from pytest_uglms.reporting.text import natural_key, printable
 
-_OVER_LIMIT = "limit exceeded|Missing codes|Faulty device|DeadDeviceError"
+_OVER_LIMIT = "limit exceeded|Missing codes|Faulty device"
 # Name, status and a pattern for the message, in the syntax that Java and JavaScript share.
 _CATEGORIES = (
     ("Limit exceeded", "failed", rf"[\s\S]*({_OVER_LIMIT})[\s\S]*"),
@@ -31,7 +31,8 @@ def write_run_files(
     folder = Path(results_dir)
     with explained("Allure results", folder):
         folder.mkdir(parents=True, exist_ok=True)
-        _write_environment(folder / "environment.properties", _environment(lot) | dict(details))
+        entries = _environment(lot) | {name.lower(): value for name, value in details.items()}
+        _write_environment(folder / "environment.properties", entries)
         _write_categories(folder)
 
 

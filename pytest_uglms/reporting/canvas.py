@@ -55,7 +55,8 @@ def new_figure(
     figure = Figure((WIDTH_INCHES, height_inches), dpi=DOTS_PER_INCH)
     FigureCanvasAgg(figure)
     first, second = 1 - 0.33 / height_inches, 1 - 0.57 / height_inches
-    figure.text(LEFT, first, drawable(title, 72), size=13, weight="bold", parse_math=False)
+    heading = drawable(title, 52 if badge else 72)
+    figure.text(LEFT, first, heading, size=13, weight="bold", parse_math=False)
     figure.text(LEFT, second, drawable(subtitle, 120), color=GREY, parse_math=False)
     figure.text(RIGHT, first, badge, size=13, weight="bold", color=badge_colour, ha="right")
     # Fixed margins: a layout engine would draw everything twice.

@@ -97,6 +97,8 @@ class Comparison:
             return
         now = to_result(record, part)
         excess, remark = _judge(before, now)
+        if before.verdict and now.verdict and before.verdict != now.verdict:
+            remark += f"; {before.verdict} -> {now.verdict}"
         inl, dnl = (before.inl_max, now.inl_max), (_dnl_peak(before), _dnl_peak(now))
         self.changes.append(Change(part, test, index, inl, dnl, excess, remark))
 

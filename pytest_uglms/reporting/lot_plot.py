@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from pytest_uglms.reporting import canvas
 from pytest_uglms.reporting.lot import Distribution, Lot
-from pytest_uglms.reporting.lot_text import MAX_DISTRIBUTIONS, headline, label_of
+from pytest_uglms.reporting.lot_text import MAX_DISTRIBUTIONS, describe_yield, label_of
 from pytest_uglms.reporting.text import figure as number
 
 _ACROSS = 3
@@ -19,10 +19,12 @@ def plot_lot(lot: Lot) -> Figure:
     shown, left_out = lot.distributions(MAX_DISTRIBUTIONS)
     rows = max(1, math.ceil(len(shown) / _ACROSS))
     subtitle = "each part's worst reading, in LSB"
+    if lot.name:
+        subtitle = f"lot {canvas.drawable(lot.name, 32)}  ·  {subtitle}"
     if left_out:
-        subtitle += f"; {left_out} more distributions have a higher Cpk or none"
+        subtitle += f"; {left_out} more with a higher Cpk or none"
     with canvas.house_style():
-        figure = canvas.new_figure(1.3 + 2.6 * rows, headline(lot, lot.parts()), subtitle)
+        figure = canvas.new_figure(1.3 + 2.6 * rows, describe_yield(lot.parts()).capitalize(), subtitle)
         figure.subplots_adjust(top=1 - 1.1 / figure.get_figheight(), hspace=0.5, wspace=0.2)
         if not shown:
             canvas.say_instead(figure.subplots(), "No part has a curve.")
@@ -38,7 +40,8 @@ def plot_lot(lot: Lot) -> Figure:
 def _draw_histogram(axes: Axes, spread: Distribution) -> None:
     values = np.array(spread.values)
     bars = np.clip(2 * math.sqrt(len(values)), 6, 40)
-    width = max(float(np.ptp(values)) / bars, 0.005)
+    reach = 0.0 if spread.bound is None else abs(spread.bound - spread.mean)
+    width = max(float(np.ptp(values)) / bars, reach / 50, 0.005)
     # A bar ends at the limit, so that none mixes parts inside it with parts outside.
     anchor = spread.bound or 0.0
     outward = 1 if spread.is_upper else -1

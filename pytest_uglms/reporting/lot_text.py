@@ -38,7 +38,8 @@ def lot_summary(lot: Lot, width: int = 80) -> list[Line]:
     if not parts:
         return []
     rejects = Counter(part.bin for part in parts if part.bin is not Bin.GOOD)
-    lines = [Line(headline(lot, parts), "red" if rejects else "green")]
+    name = f"lot {shorten(printable(lot.name), 24)}" if lot.name else "lot"
+    lines = [Line(f"{name}: {describe_yield(parts)}", "red" if rejects else "green")]
     if rejects:
         counts = ", ".join(f"{rejects[bin]:,} {bin.label}" for bin in sorted(rejects))
         lines += map(Line, textwrap.wrap(f"not good: {counts}", max(width, 72)))
@@ -47,16 +48,15 @@ def lot_summary(lot: Lot, width: int = 80) -> list[Line]:
     return [*lines, *_distribution_table(lot), *_worst_parts(parts, width)]
 
 
-def headline(lot: Lot, parts: Sequence[Part]) -> str:
+def describe_yield(parts: Sequence[Part]) -> str:
     good = sum(part.bin is Bin.GOOD for part in parts)
     simulated = sum(any(summary.simulated for summary in part.summaries) for part in parts)
     # Rounded down, so that one bad part in 10,000 does not read as 100.0 %.
     percent = 1000 * good // len(parts) / 10
-    name = f"lot {shorten(printable(lot.name), 24)}" if lot.name else "lot"
     note = (
         "" if not simulated else f" ({'all' if simulated == len(parts) else simulated} simulated)"
     )
-    return f"{name}: yield {percent:.1f} %, {good:,} of {counted(len(parts), 'part')} good{note}"
+    return f"yield {percent:.1f} %, {good:,} of {counted(len(parts), 'part')} good{note}"
 
 
 def label_of(distribution: Distribution, among: Sequence[Distribution]) -> str:
@@ -113,7 +113,7 @@ def _worst_parts(parts: Sequence[Part], width: int) -> list[Line]:
             figures = [figure(worst.inl_max), dnl_span(worst), figure(worst.margin, "+.2f")]
         why = part.bin.label
         if part.bin in (Bin.TEST_FAILED, Bin.TEST_ERROR):
-            why += f": {shorten(printable(function_of(part.failed_test)), 16)}"
+            why += f": {shorten(printable(function_of(part.failed_test)), 16) or 'unfinished'}"
         rows.append([shorten(printable(part.name), max(width - 60, 20)), *figures, why])
     heading, *body = align(rows, "<>>><")
     return [

@@ -21,7 +21,8 @@ _TONES: dict[Verdict | None, Tone] = {
     Verdict.INCONCLUSIVE: "yellow",
 }
 _HEADINGS = ["test", "device", "INL", "DNL", "margin", "conversions", "time", "verdict"]
-_LEAST_TEST_COLUMNS = 16
+# A row may run past a narrow terminal: a name cut shorter than this no longer finds the test.
+_LEAST_TEST_COLUMNS = 40
 
 
 def failure_message(summary: Summary, repeat: str | None = None) -> str:

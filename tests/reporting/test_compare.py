@@ -36,6 +36,7 @@ def compare(tmp_path):
         (make_result(1.5), "INL +0.50 ± 0.07 at code 128", True),
         (make_result(1.5, sigma=0.2), "INL +0.50 ± 0.21 at code 128", False),
         (make_result(-1.0), "1.00 -> 1.00", True),
+        (make_result(2.5), "PASS -> FAIL", True),
         (make_result(bits=9), "8 bits -> 9 bits", True),
         (dead_result(), "now faulty", True),
     ],

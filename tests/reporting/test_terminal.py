@@ -65,8 +65,8 @@ def test_a_shortened_table_keeps_the_worst():
 
 
 def test_long_and_wide_test_names_fit_the_terminal():
-    lines = measurement_table([summarize(test="t.py::" + "部品" * 40), summarize()], width=80)
-    assert columns_of(lines[1].text) == columns_of(lines[2].text) < 80
+    lines = measurement_table([summarize(test="t.py::" + "部品" * 40), summarize()], width=120)
+    assert columns_of(lines[1].text) == columns_of(lines[2].text) < 120
 
 
 @pytest.mark.parametrize("name", AWKWARD_NAMES, ids=range(len(AWKWARD_NAMES)))
