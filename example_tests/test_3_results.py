@@ -28,10 +28,11 @@ def test_mid_scale(sar_adc, uglms_estimator):
     assert result.edges[2048] == pytest.approx(1.65, abs=0.005)  # volts
 
 
+@pytest.mark.adc_profile("sar10")
 def test_a_ramp_agrees(sar_adc, uglms_estimator):
     """Cross-check with the classic histogram. Both runs are judged and reported."""
     sparse = uglms_estimator.run(sar_adc)
-    ramp = uglms_estimator.run(sar_adc, method="ramp", hits_per_code=32)
+    ramp = uglms_estimator.run(sar_adc, method="ramp", hits_per_code=256)
 
-    assert np.nanstd(sparse.inl - ramp.inl) < 0.2
+    assert np.nanmax(np.abs(sparse.inl - ramp.inl)) < 0.3
     assert sparse.conversions < ramp.conversions

@@ -20,8 +20,6 @@ if TYPE_CHECKING:
 
 LOT_NAME_INPUT = "uglms_lot_name"
 
-_EMULATED_RIGS = {"sim-visa", "sim-tcp"}
-
 
 class Bench:
     """Built in every suite, so it loads nothing that the options do not ask for."""
@@ -31,15 +29,17 @@ class Bench:
         self.capture_names = name_captures(options.captures)
         #: The controller asks the hook once, and hands the answer to its workers.
         self.lot_name: str | None = getattr(config, "workerinput", {}).get(LOT_NAME_INPUT)
-        self.has_real_rig = bool(set(options.rigs) - _EMULATED_RIGS)
+        self.has_real_rig = False
         self._profiles: dict[tuple[str | os.PathLike[str], Path], Profile] = {}
         self._rootpath = config.rootpath
         self.session_profile = self._load_session_profile(config)
         self._rigs: Rigs | None = None
         if options.rigs:
+            from pytest_uglms.devices.emulators.bench import EMULATED_RIGS
             from pytest_uglms.plugin import rigs
 
             self._rigs = rigs.Rigs(config, options.rigs)
+            self.has_real_rig = not set(options.rigs).issubset(EMULATED_RIGS)
             # Guessing the part would mean guessing the volts that it can stand.
             if self.has_real_rig and self.session_profile is None:
                 raise ConfigError("--uglms-rig needs --uglms-profile, to say which part is mounted")
@@ -73,7 +73,10 @@ class Bench:
         if marked.as_table() == mounted.as_table():
             return None
         holder = "rig" if self.options.rigs else "capture"
-        return f"marked for the profile {marked.source}, but the {holder} holds {mounted.source}"
+        wanted, held = (
+            p.source if marked.name == mounted.name else p.name for p in (marked, mounted)
+        )
+        return f"marked for the profile {wanted}, but the {holder} holds {held}"
 
     def part(self, item: pytest.Item, number: int | None) -> Part:
         """In a lot, every test of a profile meets the same parts; outside, each test its own."""
@@ -85,8 +88,10 @@ class Bench:
             seed, label = derive_seed(options.seed, test), f"{derive_seed(test) >> 24:06x}"
         else:
             seed, label = derive_seed(options.seed, kind, number), str(number)
-        name = self.capture_names[index] if options.captures else f"{kind} #{label}"
-        return Part(options.serials[index] if options.serials else name, number, seed)
+        if names := options.serials or self.capture_names:
+            return Part(names[index], number, seed)
+        # A real rig holds one part, however often it is measured.
+        return Part(kind if self.has_real_rig else f"{kind} #{label}", number, seed)
 
     def mount(self, profile: "Profile | None", part: Part) -> "AbstractContextManager[Adc]":
         from pytest_uglms.devices import from_profile

@@ -65,6 +65,6 @@ def _name_series(item: pytest.Item) -> str:
     number = item.callspec.params.get("uglms_part") if hasattr(item, "callspec") else None
     if "uglms_part" in getattr(item, "fixturenames", ()) and (number or not bench.has_real_rig):
         with suppress(ConfigError):
-            return bench.part(item, number).name
+            return f"{bench.part(item, number).name} {number}"
     # Which part a bench holds is not known before the test, so all such tests count together.
     return ""

@@ -43,14 +43,15 @@ def uglms_estimator(request: pytest.FixtureRequest) -> "JudgedEstimator":
 @pytest.fixture
 def uglms_part(request: pytest.FixtureRequest) -> Part:
     """The part's `name`, `number` in the lot and `seed`. A fixture that asks for it joins lots."""
-    bench, number = request.config.stash[BENCH], getattr(request, "param", None)
+    bench, ledger = request.config.stash[BENCH], ledger_of(request.node)
+    number = getattr(request, "param", None)
     if bench.options.lot_size is not None and number is None:
         raise ConfigError(
             f"{request.node.nodeid} asks for its part too late to be run on each part of the lot; "
             "add uglms_part to its arguments"
         )
-    part = ledger_of(request.node).part = bench.part(request.node, number)
-    return part
+    ledger.part = bench.part(request.node, number)
+    return ledger.part
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from pytest_uglms.reporting.measurement import Measurement
 
 #: Plain data for a test report, which is all that reaches an xdist controller.
-News = tuple[Literal["summary", "record", "failure", "finished"], dict[str, Any]]
+News = tuple[Literal["summary", "record", "failure", "unreached", "finished"], dict[str, Any]]
 
 
 @dataclass
@@ -52,7 +52,7 @@ class Ledger:
         return sorted({part_id for _, part_id in self._part_ids})
 
     def post_failure(self, part_id: str, broken: bool) -> None:
-        """Something other than a verdict stands against the part, whose id is "" if unknown."""
+        """Something other than a verdict stands against the part."""
         failure = {"part": part_id, "test": stable_test_id(self.item), "broken": broken}
         self.outbox.append(("failure", failure))
 
@@ -66,12 +66,10 @@ class Ledger:
         serial = self.item.ihook.pytest_uglms_serial_number(item=self.item, adc=adc)
         if serial is not None and str(serial).strip():
             return str(serial)
-        info = getattr(adc, "info", None)
-        # A real rig holds one part, however often a lot measures it.
-        one_part = bench.has_real_rig and not getattr(info, "simulated", False)
-        if self.part and (adc is self.mounted or self.part.number) and not one_part:
+        if self.part and (adc is self.mounted or self.part.number) and not bench.has_real_rig:
             return self.part.name
-        return str(getattr(info, "name", type(adc).__name__))
+        # A rig's device names its rig, which tells apart the parts in a pool.
+        return str(getattr(getattr(adc, "info", None), "name", type(adc).__name__))
 
 
 LEDGER = pytest.StashKey[Ledger]()

@@ -1,6 +1,5 @@
 """Everything that the session writes. Under xdist this runs on the controller alone."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
@@ -11,6 +10,7 @@ import pytest
 from pytest_uglms.errors import UglmsError
 from pytest_uglms.plugin.bench import LOT_NAME_INPUT, Bench
 from pytest_uglms.plugin.reports import NEWS
+from pytest_uglms.plugin.roll_call import RollCall
 
 if TYPE_CHECKING:
     from _pytest.terminal import TerminalReporter
@@ -28,8 +28,7 @@ class Outputs:
         self._config = config
         self._bench = bench
         self._used = False
-        self._tests_left: dict[str, int] = {}
-        self._parts_of_series: defaultdict[str, set[str]] = defaultdict(set)
+        self._roll_call = RollCall()
         self._comparison: Comparison | None = None
         self._store: RecordStore | None = None
         self._stdf: StdfFile | None = None
@@ -82,36 +81,26 @@ class Outputs:
             pytest.exit(str(error), pytest.ExitCode.INTERRUPTED)
 
     def _take(self, kind: str, content: dict[str, Any]) -> None:
-        if kind == "finished":
-            series = content["series"]
-            self._tests_left[series] = self._tests_left.get(series, content["size"]) - 1
-            self._parts_of_series[series].update(content["parts"])
-            return
-        self._used = True
+        self._used |= kind != "finished"
         if kind == "summary":
             from pytest_uglms.reporting.summary import Summary
 
             self._lot.add(Summary.from_json(content))
-        elif kind == "failure" and content["part"]:
+        elif kind == "failure":
             self._lot.add_failure(**content)
+        elif kind == "unreached":
+            self._roll_call.note_unreached(**content)
+        elif kind == "finished":
+            self._roll_call.note_finished(**content)
         elif kind == "record":
             if self._store is not None:
                 self._store.write(content)
             if self._comparison is not None:
                 self._comparison.add(content)
 
-    def _disqualify_unfinished_parts(self) -> None:
-        """After Ctrl-C, --maxfail or a crashed worker, a part may have met only some tests."""
-        finished: set[str] = set()
-        unfinished: set[str] = set()
-        for series, left in self._tests_left.items():
-            (unfinished if left > 0 else finished).update(self._parts_of_series[series])
-        for part in unfinished | ({summary.part for summary in self._lot.summaries} - finished):
-            self._lot.add_failure(part, "", broken=True)
-
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
         if self._used:
-            self._disqualify_unfinished_parts()
+            self._roll_call.disqualify(self._lot)
         if self._store is not None:
             count = self._store.written
             self._notes.append(

@@ -16,7 +16,7 @@ _ERASE_TO_END = "\x1b[K"
 def progress_line(config: pytest.Config) -> Iterator[Callable[[int, int], None] | None]:
     """Yields None where nobody is watching: in a log file, or on an xdist worker."""
     terminal = config.pluginmanager.get_plugin("terminalreporter")
-    # A method before pytest 8.4, a flag for a while, and both since.
+    # A flag in older versions of pytest, and a method in newer ones.
     isatty = getattr(terminal, "isatty", False)
     if hasattr(config, "workerinput") or not (isatty() if callable(isatty) else isatty):
         yield None

@@ -1,7 +1,6 @@
 """Completes a test's reports: plain messages for our errors, and the news for the controller."""
 
 from collections.abc import Generator
-from dataclasses import replace
 from typing import Any
 
 import pytest
@@ -28,8 +27,7 @@ def pytest_runtest_makereport(
             _explain(report, call.excinfo.value, ledger)
         news, ledger.outbox = ledger.outbox, []
     if call.when == "teardown" and (ledger or SERIES in item.stash):
-        # A test that asked for our fixtures only while it ran was not counted at collection.
-        series, size = item.stash.get(SERIES, (item.nodeid, 1))
+        series, size = _series_of(item)
         parts = ledger.part_ids() if ledger else []
         news.append(("finished", {"series": series, "size": size, "parts": parts}))
     if call.when == "teardown" and ledger is not None:
@@ -39,12 +37,23 @@ def pytest_runtest_makereport(
     return report
 
 
+def _series_of(item: pytest.Item) -> tuple[str, int]:
+    # A test that asked for our fixtures only while it ran was not counted at collection.
+    return item.stash.get(SERIES, (item.nodeid, 1))
+
+
 def _explain(report: pytest.TestReport, error: BaseException, ledger: Ledger) -> None:
     if not isinstance(error, LinearityFailure | pytest.skip.Exception):
         asserted = isinstance(error, AssertionError | pytest.fail.Exception)
-        # A part that could not be reached is unproven too.
-        for part_id in ledger.part_ids() or [ledger.part.name if ledger.part else ""]:
+        for part_id in ledger.part_ids():
             ledger.post_failure(part_id, broken=not asserted)
+        if not ledger.part_ids():
+            # No device gave its id, so only the part's other tests can tell whom this concerns.
+            series, _ = _series_of(ledger.item)
+            guess = ledger.part.name if ledger.part else None
+            ledger.outbox.append(
+                ("unreached", {"series": series, "guess": guess, "broken": not asserted})
+            )
     if isinstance(error, UglmsError):
         setattr(report, _BROKEN, not isinstance(error, AssertionError))
         if not ledger.item.config.getoption("fulltrace", False):
@@ -58,9 +67,8 @@ def _without_traceback(error: UglmsError, item: pytest.Item) -> Any:
     assert shown is not None
     longrepr: Any = shown.getrepr(style="value", chain=False)
     path, line, _ = item.reportinfo()
-    longrepr.reprcrash = replace(
-        longrepr.reprcrash, path=str(path), lineno=(line or 0) + 1, message=text
-    )
+    crash = longrepr.reprcrash
+    crash.path, crash.lineno, crash.message = str(path), (line or 0) + 1, text
     return longrepr
 
 

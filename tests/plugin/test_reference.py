@@ -1,0 +1,69 @@
+"""docs/reference.md has a row for everything that a user can name, and for nothing else."""
+
+import dataclasses
+import re
+from pathlib import Path
+
+import pytest
+
+from pytest_uglms import plugin
+from pytest_uglms.linearity.result import LimitCheck, Result, SweepHistory
+from pytest_uglms.plugin import hookspecs
+from pytest_uglms.plugin.markers import MARKER_HELP
+from pytest_uglms.plugin.options import add_options
+from pytest_uglms.settings import Settings
+
+REFERENCE = (Path(__file__).parents[2] / "docs/reference.md").read_text(encoding="utf-8")
+
+
+class Names:
+    """Stands in for pytest's parser."""
+
+    def __init__(self):
+        self.options, self.ini_keys = [], []
+        add_options(self)
+
+    def getgroup(self, *_):
+        return self
+
+    def addoption(self, name, **_):
+        self.options.append(name)
+
+    def addini(self, name, *_, **__):
+        self.ini_keys.append(name)
+
+
+def members(record):
+    names = [field.name for field in dataclasses.fields(record)] + dir(record)
+    return [name for name in names if not name.startswith("_")]
+
+
+def rows(heading):
+    section = REFERENCE.split(f"# {heading}\n")[1].split("\n#")[0]
+    return [line.split(" | ") for line in section.splitlines() if line.startswith("| `")]
+
+
+@pytest.mark.parametrize(
+    ("heading", "names"),
+    [
+        ("Options", Names().options),
+        ("Ini keys", Names().ini_keys),
+        ("Markers", MARKER_HELP),
+        ("Fixtures", plugin.__all__),
+        ("Hooks", [name for name in dir(hookspecs) if name.startswith("pytest_")]),
+        ("Estimator settings", Settings.model_fields),
+        ("The result", members(Result)),
+        ("A limit check", members(LimitCheck)),
+        ("The sweep history", members(SweepHistory)),
+    ],
+)
+def test_each_table_is_complete(heading, names):
+    listed = {name for row in rows(heading) for name in re.findall(r"(?:\| |, )`([\w-]+)", row[0])}
+    assert listed == set(names)
+
+
+def test_stated_defaults_are_the_real_ones():
+    stated = {row[0].strip("| `"): row[1].strip("`") for row in rows("Estimator settings")}
+    for name, field in Settings.model_fields.items():
+        if field.default is not None:
+            assert stated[name] == repr(field.default).replace("'", '"'), name
