@@ -24,7 +24,9 @@ def plot_lot(lot: Lot) -> Figure:
     if left_out:
         subtitle += f"; {left_out} more with a higher Cpk or none"
     with canvas.house_style():
-        figure = canvas.new_figure(1.3 + 2.6 * rows, describe_yield(lot.parts()).capitalize(), subtitle)
+        figure = canvas.new_figure(
+            1.3 + 2.6 * rows, describe_yield(lot.parts()).capitalize(), subtitle
+        )
         figure.subplots_adjust(top=1 - 1.1 / figure.get_figheight(), hspace=0.5, wspace=0.2)
         if not shown:
             canvas.say_instead(figure.subplots(), "No part has a curve.")
