@@ -5,6 +5,7 @@ The others are the arguments of the driver's class, checked against its signatur
 """
 
 import inspect
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -162,7 +163,9 @@ def _schema_for(role: str, table: object, catalogue: Catalogue, path: Path) -> t
     }
     for key in RigTable.model_fields.keys() & table.keys() - arguments.keys():
         raise ConfigError(f'{path}: unknown key "{key}" in [{role}]; move it above the first table')
-    return create_model(role, __base__=common, **arguments)
+    # An argument may well be called "json" or "copy", as methods of a schema are.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return create_model(role, __base__=common, **arguments)
 
 
 def _arguments(driver: type[Any]) -> dict[str, Any]:

@@ -32,7 +32,7 @@ def emulated_bench(name: str, part: SimulatedAdc) -> Iterator[dict[str, Any]]:
                 "driver": "keysight-b2961a",
                 "address": addresses[0],
                 "visa_library": library,
-                "step_volts": part.source_step,
+                "step_volts": part.source_step and max(part.source_step, source.ranges[20][0]),
                 "settle_seconds": 0,
                 "full_scale_settle_seconds": 0,
             },

@@ -7,13 +7,13 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import pyvisa
-from pyvisa_sim.component import NoResponse
-from pyvisa_sim.devices import Device
+from pyvisa_sim.component import NoResponse  # type: ignore[import-untyped]
+from pyvisa_sim.devices import Device  # type: ignore[import-untyped]
 
 from pytest_uglms.devices.emulators.scpi import Handler
 
 
-class _Delegate(Device):
+class _Delegate(Device):  # type: ignore[misc]
     def __init__(self, address: str, handler: Handler) -> None:
         super().__init__(address, delimiter=b"")  # The emulator splits messages by itself.
         self.add_eom("GPIB INSTR", "\n", "\n")

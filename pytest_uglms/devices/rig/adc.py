@@ -57,6 +57,10 @@ class RigAdc:
         return self._source.reach_within(self.input_range)
 
     @property
+    def longest_settling_seconds(self) -> float:
+        return self._source.settling_seconds(np.inf)
+
+    @property
     def info(self) -> DeviceInfo:
         repeats = {"repeated sweeps": str(self._repeats)} if self._repeats else {}
         return DeviceInfo(
@@ -182,7 +186,8 @@ class RigAdc:
             self._converter.call("arm", len(piece))
             self._source.run_list(piece)
             words += self._take("fetch", len(piece))
-        return self._whole_numbers(words)[np.cumsum(points) - 1]
+        kept: Ints = self._whole_numbers(words)[np.cumsum(points) - 1]
+        return kept
 
     def _take(self, method: str, count: int) -> list[int]:
         reply = self._converter.call(method, count)

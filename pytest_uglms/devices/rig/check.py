@@ -11,6 +11,7 @@ from pytest_uglms.devices.rig.diagnosis import Probe, find_mistake
 _LEVELS = 16
 _CONVERSIONS = 32
 _SWEEP = 128
+_LEAST_PAUSE_SECONDS = 0.005
 _COARSEST_STEP_IN_SIGMAS = 2.5  # The estimator's own rule.
 _LEAST_COVER = 0.98  # Likewise: with more codes out of reach, it gives no PASS.
 
@@ -47,6 +48,11 @@ def check_rig(adc: RigAdc, discard: int, write_line: Callable[[str], None]) -> l
     report("sweep", _time_sweep(adc))
 
     problems = []
+    if (lag := _lag_after_jumps(adc)) > 0.5 + 4 * noise / np.sqrt(_LEVELS):
+        problems.append(
+            f"not settled: after a jump, the first reading trails by {lag:.1f} LSB; "
+            "raise full_scale_settle_seconds in [source], or discard in [converter]"
+        )
     if step_lsb > max(1.0, _COARSEST_STEP_IN_SIGMAS * noise):
         problems.append(
             f"source too coarse: {grid}, which is over 1 LSB and over "
@@ -73,6 +79,19 @@ def _probe(adc: RigAdc) -> Probe:
     if adc.applied_levels is not None:
         volts = adc.applied_levels[::_CONVERSIONS]
     return Probe(volts, words.reshape(_LEVELS, _CONVERSIONS), adc.coding, adc.input_range)
+
+
+def _lag_after_jumps(adc: RigAdc) -> float:
+    """The LSB by which a reading right after a big jump trails those after a long wait."""
+    low, high = adc.level_range
+    ends = {-1: low + 0.05 * (high - low), 1: high - 0.05 * (high - low)}
+    adc.convert([ends[1]])
+    lags = []
+    for direction in (-1, 1) * (_LEVELS // 2):
+        first = adc.convert([ends[direction]])[0]
+        time.sleep(max(5 * adc.longest_settling_seconds, _LEAST_PAUSE_SECONDS))
+        lags.append(direction * (np.median(adc.convert([ends[direction]] * _CONVERSIONS)) - first))
+    return float(np.mean(lags))
 
 
 def _time_sweep(adc: RigAdc) -> str:

@@ -79,19 +79,13 @@ def _idle_bits(probe: Probe) -> str | None:
 def _stale_start(probe: Probe, discard: int) -> str | None:
     codes = probe.coding.decode(probe.words)[1:]  # The first row follows an unknown level.
     settled = probe.settled(probe.coding) * 2**probe.coding.bits
-    # The share of the jump, and the LSB, by which each conversion still trails.
     jumps = np.diff(settled)[:, None]
-    trailing = (settled[1:, None] - codes) * np.sign(jumps)
-    share, lsb = np.median(trailing / np.maximum(abs(jumps), 1), axis=0), trailing.mean(axis=0)
+    # The share of its jump by which each conversion still trails.
+    share = np.median((settled[1:, None] - codes) * np.sign(jumps) / np.maximum(abs(jumps), 1), 0)
     if stale := int(np.argmin(share > 0.9)):
         return (
             f"stale readings: after a step, the first {stale} still show the level before; "
             f"set discard = {discard + stale} in [converter]"
-        )
-    if lsb[0] > 0.5 + 4 * probe.noise_lsb / np.sqrt(len(codes)):
-        return (
-            f"not settled: after a jump, the first reading trails by {lsb[0]:.1f} LSB; "
-            "raise full_scale_settle_seconds in [source], or discard in [converter]"
         )
     return None
 

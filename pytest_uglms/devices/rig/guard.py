@@ -14,6 +14,8 @@ from pytest_uglms.errors import RigError
 
 _DECIMALS = 9
 _ROUNDING_VOLTS = 10.0**-_DECIMALS
+# A DAC stops a step short of its nominal end, and that end need not be on the grid.
+_SLACK_STEPS = 2
 
 
 class GuardedSource:
@@ -67,7 +69,8 @@ class GuardedSource:
                 f"{low:g} to {high:g} V; nothing was sent"
             )
         low, high = self.reach
-        beyond = (volts < low - self.step) | (volts > high + self.step)
+        slack = _SLACK_STEPS * self.step
+        beyond = (volts < low - slack) | (volts > high + slack)
         if beyond.any():
             raise self.instrument.fault(
                 f"cannot give {volts[beyond][0]:.9g} V, only {low:g} to {high:g} V"
@@ -144,7 +147,8 @@ class GuardedSource:
                 f"offers {offered!r} for {low:g} to {high:g} V, which is not a usable range"
             )
         reach = _grid_within(max(least, adc.safe_range[0]), min(most, adc.safe_range[1]), step)
-        if not (reach[0] < reach[1] and reach[0] - step <= adc.safe_level <= reach[1] + step):
+        slack = _SLACK_STEPS * step
+        if not (reach[0] < reach[1] and reach[0] - slack <= adc.safe_level <= reach[1] + slack):
             raise self.instrument.fault(
                 f"gives {least:g} to {most:g} V in steps of {step:g} V, which does not cover "
                 f"the profile's safe_level of {adc.safe_level:g} V and some of its safe_range"

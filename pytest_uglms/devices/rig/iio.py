@@ -99,6 +99,7 @@ class IioSource(_IioChannel, Source):
     """sysfs does not tell a DAC's resolution, so the rig file must."""
 
     bits: Annotated[Integer, Field(ge=6, le=32)]
+    read_back: bool = True
 
     def connect(self) -> str:
         return self._open("out")
@@ -114,14 +115,18 @@ class IioSource(_IioChannel, Source):
         margin = abs(exact_offset - self._offset) * self._step_volts
         least = self._offset * self._step_volts
         most = (self._offset + 2**self.bits - 1) * self._step_volts
-        return SourceRange(max(least, low + margin), min(most, high - margin), self._step_volts)
+        usable = SourceRange(max(least, low + margin), min(most, high - margin), self._step_volts)
+        if usable.low < usable.high and self._attribute("powerdown"):
+            # While the output is off, a word that would wrap shows without doing harm.
+            self.set_level(math.floor(usable.high / usable.step) * usable.step)
+        return usable
 
     def set_level(self, volts: float) -> None:
         code = round(volts / self._step_volts) - self._offset
         if not 0 <= code < 2**self.bits:  # The kernel would mask it, and the output would wrap.
             raise RigError(f"{volts:g} V would be code {code}, which {self.bits} bits cannot hold")
         _write(self._raw, code)
-        if (held := _number(self._raw)) != code:
+        if self.read_back and (held := _number(self._raw)) != code:
             raise RigError(f'{self._raw} holds {held:.0f} after a write of {code}; check "bits"')
 
     def switch_on(self) -> None:

@@ -38,16 +38,17 @@ class Link:
         try:
             # Managers are shared within a process, so this one is kept but never closed.
             self._manager = pyvisa.ResourceManager(library)
-            self._resource: Any = self._manager.open_resource(
+            opened: Any = self._manager.open_resource(
                 address, open_timeout=round(1000 * timeout_seconds)
             )
         except Exception as error:  # pyvisa-py raises a bare Exception on a connect time-out.
             raise RigError(f"cannot open {address}: {_reason(error)}") from None
+        self._resource = opened
         try:
-            self._resource.timeout = 1000 * timeout_seconds
-            self._resource.read_termination = ends[1]
+            opened.timeout = 1000 * timeout_seconds
+            opened.read_termination = ends[1]
             if baud:
-                self._resource.baud_rate = baud
+                opened.baud_rate = baud
         except Exception as error:
             self.close()
             raise RigError(f"cannot set up {address}: {_reason(error)}") from None
@@ -95,7 +96,7 @@ class Link:
         for _ in range(_IDENTITY_TRIES):
             first, second = self.ask(query), self.ask(query)
             if first == second and re.search("[A-Za-z]", first):
-                return "".join(letter if letter.isprintable() else " " for letter in first)
+                return first
             self.drain()
         raise self.fault(f"answered {_short(first)!r}, then {_short(second)!r}, not an identity")
 

@@ -15,10 +15,11 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
+from functools import cache
 from pathlib import Path
 from tempfile import NamedTemporaryFile
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 
 from pytest_uglms.config.rig import Rig
 from pytest_uglms.devices.rig.instrument import Instrument
@@ -42,7 +43,9 @@ def take_free_rig(
     """The first of these rigs to be free, held until the block ends."""
     with ExitStack() as held:
         try:
-            claim = _wait_for_one([_Claim(rig) for rig in rigs], notify)
+            # Rigs of one pool may share an instrument, and must not queue behind each other.
+            lock_at = cache(_file_lock)
+            claim = _wait_for_one([_Claim(rig, lock_at) for rig in rigs], notify)
             held.callback(claim.use.release)
             claim.sign(purpose)
         except OSError as error:
@@ -53,9 +56,13 @@ def take_free_rig(
         yield claim.rig
 
 
+def _file_lock(path: str) -> BaseFileLock:
+    return FileLock(path, mode=0o666)
+
+
 class _LockSet:
-    def __init__(self, stems: list[Path], suffix: str) -> None:
-        self._locks = [FileLock(f"{stem}{suffix}", mode=0o666) for stem in stems]
+    def __init__(self, locks: list[BaseFileLock]) -> None:
+        self._locks = locks
 
     def try_acquire(self) -> bool:
         try:
@@ -75,17 +82,17 @@ class _LockSet:
 
 
 class _Claim:
-    def __init__(self, rig: Rig) -> None:
+    def __init__(self, rig: Rig, lock_at: Callable[[str], BaseFileLock]) -> None:
         self.rig = rig
         folder = rig.lock_folder or default_lock_folder()
         with suppress(FileExistsError):
             folder.mkdir(parents=True)
             folder.chmod(0o777)
-        wired = [rig.source, rig.converter, *([rig.dmm] if rig.dmm else [])]
-        keys = {str(Instrument(instrument).call("lock_key")) for instrument in wired}
+        wired = (rig.source, rig.converter, rig.dmm)
+        keys = {str(Instrument(each).call("lock_key")) for each in wired if each}
         self._stems = [folder / _file_stem(key) for key in sorted(keys)]
-        self.queue = _LockSet(self._stems, ".next")
-        self.use = _LockSet(self._stems, ".lock")
+        self.queue = _LockSet([lock_at(f"{stem}.next") for stem in self._stems])
+        self.use = _LockSet([lock_at(f"{stem}.lock") for stem in self._stems])
 
     def sign(self, purpose: str) -> None:
         """Leave a note for those who wait. It is replaced whole, as it may be another user's."""
@@ -106,13 +113,13 @@ class _Claim:
     def holder(self) -> str:
         """Notes outlive their writers, so only those of locks that are taken count."""
         for stem in self._stems:
-            probe = _LockSet([stem], ".lock")
+            probe = _LockSet([_file_lock(f"{stem}.lock")])
             if not probe.try_acquire():
                 with suppress(OSError):
                     note = Path(f"{stem}.holder").read_text("utf-8", errors="replace")
                     return "".join(filter(str.isprintable, note[:500]))
             probe.release()
-        return "another run"
+        return "a run that is next in line"
 
 
 def _wait_for_one(claims: list[_Claim], notify: Callable[[str], None]) -> _Claim:

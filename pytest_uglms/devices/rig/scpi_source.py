@@ -9,7 +9,7 @@ from pydantic import Field
 from pytest_uglms.config.rig import Positive
 from pytest_uglms.devices.rig.drivers import Source, SourceRange
 from pytest_uglms.devices.rig.presets import Range, SourceCommands, SourcePreset
-from pytest_uglms.devices.rig.templates import check_template, decimal, fill
+from pytest_uglms.devices.rig.templates import check_harmless, check_template, decimal, fill
 from pytest_uglms.devices.rig.visa_instrument import VisaInstrument, check_commands
 from pytest_uglms.errors import ConfigError
 from pytest_uglms.validation import Integer, Number
@@ -191,23 +191,5 @@ class ScpiSource(VisaInstrument, Source):
                     key, getattr(commands, key), required=required, optional=("channel",)
                 )
         check_commands((key, getattr(commands, key)) for key in ("identify", "errors", "confirm"))
-        self._check_setup()
-
-    def _check_setup(self) -> None:
-        """A level or "output on" among the user's commands would get past the safe range."""
-
-        def plain(command: str) -> str:
-            return command.replace("{channel}", str(self.channel)).strip().lstrip(":").upper()
-
-        level = plain((self._commands.level or "").partition("{volts")[0])
-        on = plain(self._commands.on or "")
-        switches = {on, on.replace(" ON", " 1"), on.replace(" 1", " ON")} - {""}
         for line in self.setup or ():
-            for command in map(plain, line.split(";")):
-                rest = command.removeprefix(level).strip()
-                sets_level = command.startswith(level) and rest[:1] in tuple("0123456789+-.")
-                if sets_level or command in switches:
-                    raise ConfigError(
-                        f'"setup" should not set a level or switch the output on ("{line}"); '
-                        "the rig does both, within the profile's safe range"
-                    )
+            check_harmless(line, commands.level or "", commands.on or "")

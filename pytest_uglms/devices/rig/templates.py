@@ -5,6 +5,8 @@ from string import Formatter
 
 from pytest_uglms.errors import ConfigError, RigError
 
+_OPTIONAL_NODES = ("SOU", "LEV", "IMM", "AMP", "STA")
+
 
 def check_template(
     key: str, template: str, *, required: str | None = None, optional: tuple[str, ...] = ()
@@ -27,8 +29,29 @@ def check_template(
             raise ConfigError(f'"{key}" has the unknown number format "{spec}"') from None
     if required and [field[1] for field in fields].count(required) != 1:
         raise ConfigError(f'"{key}" should contain {{{required}}} once')
-    if re.search(r"[\d.+-]\{volts|\{volts[^}]*\}([\d.]|[eE][-+]?\d)", template):
+    if re.search(r"[\d.+}-]\{volts|\{volts[^}]*\}([\d.{]|[eE][-+]?\d)", template):
         raise ConfigError(f'"{key}" has a digit or sign next to {{volts}}, which changes the level')
+
+
+def check_harmless(setup: str, level: str, on: str) -> None:
+    """A level or "output on" among a user's set-up commands would get past the safe range."""
+    for command in setup.split(";"):
+        header, argument = _essence(command)
+        sets_level = header == _essence(level)[0] and argument != ""
+        if sets_level or (on and (header, argument) == _essence(on)):
+            raise ConfigError(
+                f'"setup" should not set a level or switch the output on ("{setup}"); '
+                "the rig does both, within the profile's safe range"
+            )
+
+
+def _essence(command: str) -> tuple[list[str], str]:
+    """A header and its argument, alike for SCPI's long and short forms and optional nodes."""
+    plain = command.upper().replace("{CHANNEL}", "").strip()
+    match = re.match(r"(.*?)(\s+|(?=\{)|(?=[-+]?[\d.]+$)|$)(.*)", plain)
+    assert match is not None
+    nodes = [node[:3] for node in match[1].split(":") if node]
+    return [node for node in nodes if node not in _OPTIONAL_NODES], match[3].replace("ON", "1")
 
 
 def decimal(number: float) -> str:

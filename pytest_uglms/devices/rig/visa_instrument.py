@@ -62,7 +62,7 @@ class VisaInstrument(Driver):
         if name.interface_type == "TCPIP":
             return _network_key(name)
         if name.interface_type == "ASRL" and name.board.startswith("/"):
-            return os.path.realpath(name.board)
+            return os.path.realpath(str(name.board))
         if name.interface_type == "USB":
             return f"usb {name.serial_number.lower()}"
         return str(name).lower()
@@ -85,7 +85,8 @@ class VisaInstrument(Driver):
         )
         if self.boot_seconds:
             self.link.wait_for_boot(self.boot_seconds)
-        found = self._identity = self.link.identify(fill(identify)) if identify else ""
+        self._identity = self.link.identify(fill(identify)) if identify else ""
+        found = "".join(letter if letter.isprintable() else " " for letter in self._identity)
         self.simulated = self.visa_library.endswith("@sim") or EMULATED in found.split(",")
         if self.identity is not None:
             if self.identity.lower() not in found.lower():
@@ -100,7 +101,7 @@ class VisaInstrument(Driver):
     def _check_in_step(self, identify: str) -> None:
         """A reply that nobody asked for shifts all later ones, without any time-out."""
         culprit = self.link.command
-        in_step = self.link.ask(fill(identify)).split() == self._identity.split()
+        in_step = self.link.ask(fill(identify)) == self._identity
         self.link.command = culprit
         if not in_step:
             raise self.link.fault("sent a reply too many, so its replies were shifted")

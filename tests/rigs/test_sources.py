@@ -1,0 +1,253 @@
+"""Each preset against an emulator that was written apart from it."""
+
+import logging
+import time
+
+import numpy as np
+import pytest
+
+from pytest_uglms import Estimator, Limits, RigError, SimulatedAdc, Verdict
+from pytest_uglms.devices.emulators.scpi import ScpiEmulator, number
+from pytest_uglms.devices.emulators.tcp import serve_tcp
+from tests.rigs.bench import CODES, DMMS, LEVELS, SOURCES
+
+GRIDS = {
+    "keithley-2400": (20, 5e-4),
+    "keithley-2450": (20, 5e-4),
+    "keysight-b2900": (20, 1e-4),
+    "keysight-b2961a": (20, 1e-5),
+    "yokogawa-gs200": (10, 1e-4),
+}
+GENERIC = {
+    "driver": "scpi",
+    "output_range": [-21, 21],
+    "step_volts": 1e-4,
+    "commands": {"level": "VOLT {volts}", "on": "OUTP ON", "off": "OUTP OFF"},
+}
+
+
+@pytest.mark.parametrize("preset", SOURCES)
+def test_preset_drives_its_instrument(make_bench, preset):
+    bench = make_bench(preset)
+    bench.tables["source"]["current_limit_amps"] = 0.002
+    with bench.mount() as adc:
+        assert adc.convert(LEVELS).tolist() == CODES
+        assert (bench.source.range, adc.source_step) == GRIDS[preset]
+        assert adc.info.details["source"] == bench.source.identity
+        assert adc.info.details["converter"] == bench.board.identity
+        assert adc.info.simulated
+    assert bench.is_safe()
+    assert not bench.source.errors
+    assert (bench.source.limit_amps, bench.source.autorange) == (0.002, False)
+
+
+@pytest.mark.parametrize("preset", SOURCES)
+@pytest.mark.parametrize("top", [0.2, 1.1, 2.1, 5.0, 25.0])
+def test_presets_grid_is_the_instruments_on_every_range(make_bench, preset, top):
+    bench = make_bench(preset)
+    with bench.mount(input_range=(-top, top)) as adc:
+        step, reach = bench.source.ranges[bench.source.range]
+        assert adc.source_step == pytest.approx(step)
+        assert adc.level_range == (-top, top)
+        assert top <= reach
+
+
+@pytest.mark.parametrize("preset", SOURCES)
+def test_the_last_users_settings_are_undone_before_the_output_goes_on(make_bench, preset):
+    bench = make_bench(preset)
+    source = bench.source
+    source.output, source.remote_sense, source.function = True, True, "CURR"
+    source.range, source.level, source.limit_amps = max(source.ranges), 30.0, 0.2
+    source.errors.append('-113,"Undefined header"')
+    with bench.mount(safe_level=1.0):
+        assert (source.function, source.remote_sense, source.limit_amps) == ("VOLT", False, 0.001)
+        assert list(source.driven) == [1.0]
+        settings = [message for message in source.received if message.endswith(";*OPC?")]
+        assert settings[-1].startswith(":OUTP")
+    assert bench.is_safe(1.0)
+
+
+def test_levels_are_rounded_and_keep_their_digits(bench):
+    with bench.mount(input_range=(0.0, 2.0)) as adc:
+        adc.convert([1.2345678, 0.010999999999999999, 1e-6])
+    assert [message for message in bench.source.received if ":VOLT " in message][-4:-1] == [
+        ":SOUR1:VOLT 1.234568;*OPC?",
+        ":SOUR1:VOLT 0.011;*OPC?",
+        ":SOUR1:VOLT 0.000001;*OPC?",
+    ]
+
+
+def test_equal_levels_are_one_setting_and_one_read(bench):
+    with bench.mount() as adc:
+        bench.source.received.clear()
+        bench.board.received.clear()
+        adc.convert([1.0] * 64 + [2.0] * 64)
+        assert sum(":VOLT " in message for message in bench.source.received) == 2
+        assert list(bench.board.received) == ["READ? 64", "READ? 64", "*IDN?"]
+
+
+def test_the_converter_waits_for_a_slow_source(bench):
+    bench.source_wire.spoil(":VOLT ", lambda handle, m: time.sleep(0.01) or handle(m), times=99)
+    with bench.mount() as adc:
+        assert adc.convert(LEVELS).tolist() == CODES
+
+
+def test_a_bigger_jump_settles_longer(bench, monkeypatch):
+    bench.tables["source"] |= {"settle_seconds": 1, "full_scale_settle_seconds": 13}
+    waits = []
+    monkeypatch.setattr("pytest_uglms.devices.rig.guard.time.sleep", waits.append)
+    with bench.mount() as adc:
+        adc.convert([0.0, 0.001, 0.001, 0.065, 0.0, 4.096])
+    assert waits == pytest.approx([13, 1, 7, 7, 13], abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("preset", "identity"),
+    [
+        ("keithley-2450", "KEITHLEY INSTRUMENTS INC.,MODEL 2450,1,1.0"),
+        ("keysight-b2900", "Agilent Technologies,B2912A,1,1.0"),
+        ("keysight-b2961a", "Agilent Technologies,B2962A,1,1.0"),
+        ("yokogawa-gs200", "YOKOGAWA,GS211,1,2.02"),
+    ],
+)
+def test_other_spellings_of_the_identity(make_bench, preset, identity):
+    bench = make_bench(preset)
+    bench.source.identity, bench.board.identity = identity, "A board"
+    with bench.mount() as adc:
+        assert adc.info.details["source"] == identity
+        assert not adc.info.simulated
+
+
+@pytest.mark.parametrize("keys", [{"driver": "keithley-2400"}, {"identity": "MY123"}])
+def test_a_stranger_is_only_asked_who_it_is(bench, keys):
+    bench.tables["source"] |= keys
+    with pytest.raises(RigError, match=r'is "Keysight Technologies,B2961A'), bench.mount():
+        pass
+    assert set(bench.source.received) == {"*IDN?"}
+
+
+def test_a_2450_in_another_language(make_bench):
+    bench = make_bench("keithley-2450")
+    bench.source.language = "TSP"
+    with pytest.raises(RigError, match=r"speaks 'TSP'; send it \*LANG SCPI"), bench.mount():
+        pass
+
+
+def test_a_refused_setting_is_named_and_the_output_stays_off(make_bench):
+    bench = make_bench("yokogawa-gs200")
+    bench.tables["source"]["current_limit_amps"] = 0.0001
+    with pytest.raises(RigError, match=r"-222.*:SOUR:PROT:CURR 0.0001"), bench.mount():
+        pass
+    assert not bench.source.driven
+
+
+def test_a_range_that_did_not_take(bench):
+    bench.source_wire.spoil("RANG 20", lambda handle, message: b"1")
+    with pytest.raises(RigError, match=r"is on the 0.2 V range, not 20 V"), bench.mount():
+        pass
+    assert not bench.source.driven
+
+
+def test_any_source_by_templates(bench):
+    bench.tables["source"] |= GENERIC | {"setup": ["VOLT:RANG 20"]}
+    with bench.mount() as adc:
+        assert adc.convert(LEVELS).tolist() == CODES
+    assert bench.is_safe()
+
+
+def test_a_source_that_answers_each_command_and_has_no_switch(bench):
+    dac = ScpiEmulator("Home-made DAC")
+    held = []
+    dac.on(":SET?", lambda text: held.append(number(text)) or "OK")
+    bench.board.probe = lambda: held[-1]
+    commands = {"level": "SET? {volts:.4f}", "on": "", "off": "", "errors": ""}
+    bench.tables["source"] |= bench.table("scpi", serve_tcp(dac.handle)) | GENERIC
+    bench.tables["source"]["commands"] = commands | {"confirm": "", "confirmation": "OK"}
+    with bench.mount(safe_level=0.5) as adc:
+        assert adc.convert(LEVELS).tolist() == CODES
+    assert held[-1] == 0.5
+
+
+@pytest.mark.parametrize("count", [128, 2600])
+@pytest.mark.parametrize("discard", [0, 1])
+def test_list_sweep(make_bench, count, discard):
+    bench = make_bench("keithley-2400")
+    bench.tables["source"] |= {"list_sweeps": True, "trigger_line": 3}
+    bench.tables["converter"] |= {"discard": discard}
+    bench.tables["converter"]["commands"] = {"arm": "ARM?", "fetch": "FETCH?"}
+    codes = np.random.default_rng(0).integers(0, 3000, count // 2).repeat(2)
+    with bench.mount(safe_range=(0.0, 3.0)) as adc:
+        assert adc.levels_per_sweep is None
+        assert adc.convert((codes + 0.5) / 1000).tolist() == codes.tolist()
+    assert max(bench.source.driven) <= 3.0
+    assert not any(message.startswith("READ") for message in bench.board.received)
+    assert (bench.source.numbers["line"], bench.source.mode) == (3, "FIX")
+    assert bench.is_safe()
+
+
+@pytest.mark.parametrize(("pulses", "found"), [(0, 0), (2, 16)])
+def test_a_bad_trigger_wire_gives_no_codes(make_bench, pulses, found):
+    bench = make_bench("keithley-2400")
+    bench.tables["source"]["list_sweeps"] = True
+    bench.tables["converter"]["commands"] = {"arm": "ARM?", "fetch": "FETCH?"}
+    bench.source.on_trigger = lambda: [bench.board.trigger() for _ in range(pulses)]
+    with bench.mount() as adc, pytest.raises(RigError, match=f"sent {found} codes in place of 8"):
+        adc.convert(LEVELS)
+
+
+def test_a_list_that_did_not_load_is_not_run(make_bench):
+    bench = make_bench("keithley-2400")
+    bench.tables["source"]["list_sweeps"] = True
+    bench.tables["converter"]["commands"] = {"arm": "ARM?", "fetch": "FETCH?"}
+    bench.source.points = [15.0, 20.0]
+    bench.source_wire.spoil("LIST:VOLT 0", lambda handle, message: b"1", times=9)
+    with bench.mount() as adc, pytest.raises(RigError, match="does not hold the 8 levels"):
+        adc.convert(LEVELS)
+    assert max(bench.source.driven) < 1
+
+
+@pytest.mark.parametrize("dmm", DMMS)
+def test_dmm_gives_the_levels_really_applied(make_bench, dmm):
+    bench = make_bench(dmm=dmm)
+    bench.error_volts = lambda volts: 0.002 * volts
+    with bench.mount() as adc:
+        adc.convert(LEVELS)
+        assert adc.applied_levels == pytest.approx(1.002 * LEVELS, abs=1e-7)
+        assert adc.info.details["dmm"] == bench.dmm.identity
+    assert not bench.dmm.errors
+
+
+@pytest.mark.parametrize(("dmm", "verdict"), [(None, "FAIL"), ("keysight-34465a", "PASS")])
+def test_dmm_takes_a_bowed_source_out_of_the_verdict(make_bench, dmm, verdict):
+    bench = make_bench(dmm=dmm)
+    bench.error_volts = lambda volts: 0.001 * volts * (4.096 - volts)  # 4 LSB at mid-scale
+    bench.board.convert = SimulatedAdc(12, (0.0, 4.096), noise=0.6).convert
+    with bench.mount() as adc:
+        assert Estimator().run(adc, Limits(inl=1.5)).verdict is Verdict[verdict]
+
+
+def test_a_coarse_source_is_refused_with_the_arithmetic(make_bench):
+    bench = make_bench("keithley-2450")
+    bench.board.convert = SimulatedAdc(16, (0.0, 3.3), noise=1.0).convert
+    with (
+        bench.mount(bits=16, input_range=(0.0, 3.3)) as adc,
+        pytest.raises(RigError, match=r"0.0005 V / an LSB of 5.04e-05 V = 9.9"),
+    ):
+        Estimator().run(adc)
+
+
+def test_what_the_estimator_is_told(make_bench):
+    bench = make_bench("yokogawa-gs200")
+    bench.tables["source"] |= {"inl_volts": 2e-4, "output_range": [0, 12]}
+    with bench.mount(input_range=(-5.0, 5.0), safe_range=(-6.0, 4.00005)) as adc:
+        assert (adc.levels_per_sweep, adc.source_inl_volts) == (16, 2e-4)
+        assert adc.level_range == (0.0, 4.0)
+        assert adc.applied_levels is None
+
+
+def test_traffic_is_logged_at_debug_level(bench, caplog):
+    with caplog.at_level(logging.DEBUG, "pytest_uglms.rig"), bench.mount() as adc:
+        adc.convert([1.0005])
+    assert {record.levelname for record in caplog.records} == {"DEBUG"}
+    assert "<- :SOUR1:VOLT 1.0005;*OPC?" in caplog.text
+    assert r"-> b'1000\n'" in caplog.text
