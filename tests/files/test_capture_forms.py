@@ -41,6 +41,8 @@ FORMS = {
     "thousands": table("{uv:,.0f};{c:,}", "vin [uV];code"),
     "exponents": table("{v:+.6E},{c:.18e}"),
     "title": "ADC sweep, board 3\nBits,12\n2026-03-01 12:00\n\n" + PLAIN,
+    "title of numbers": "20260301\n2026,03,01\n" + PLAIN,
+    "header with other spacing": table("{mv:.1f}\t{c}", "vin_mv code"),
     "title, no header": "Linearity of board 3\n" + BARE,
     "title with a comma, no header": "ADC sweep, board 3\n" + BARE,
     "separator line": "sep=;\n" + GERMAN,

@@ -30,6 +30,8 @@ MISTAKES = {
     "high sentinel": (with_line(PLAIN, 90, "1.1,65535"), r"sentinel.*ignore_codes=\[65535\]"),
     "sentinel, signed": (table(codes=CODES - 2048) + "1,-9999\n", r"line 258: .*=\[-9999\]"),
     "cut in the code": (PLAIN[:-2], 'line 257: .*truncated; set last_line="drop"'),
+    "cut, then saved again": (PLAIN[:-2] + "\n", "line 257: .*truncated"),
+    "three sentinels": (PLAIN + "1,-1\n1,-2\n1,-3\n", "line 258: .*ignore_codes="),
     "cut after the comma": (PLAIN[:-5], 'line 257: .*truncated.*last_line="drop"'),
     "cut in the level": (PLAIN[:-8], 'line 257: .*truncated.*last_line="drop"'),
     "cut in a long row": (WIDE[:-6], "line 256: this row has 2 readings.*truncated"),
@@ -126,6 +128,11 @@ def test_bad_argument(tmp_path, arguments, message):
 def test_unknown_column_lists_the_real_ones(tmp_path):
     with pytest.raises(CaptureError, match=r"'vout', but there is no such column.*'vin', 'code'"):
         load(tmp_path, PLAIN, input_column="vout")
+
+
+def test_only_row_of_numbers_is_damaged(tmp_path):
+    with pytest.raises(CaptureError, match="line"):
+        load(tmp_path, "vin code\n 0.0[0 \t 0.0125 15\n 0.0250 033", code_column=0)
 
 
 def test_path_that_is_no_file(tmp_path):

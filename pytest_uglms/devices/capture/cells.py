@@ -4,6 +4,7 @@ import csv
 import math
 import re
 from contextlib import suppress
+from functools import lru_cache
 
 #: Units of the input, as how many make one volt.
 PER_VOLT = {"V": 1.0, "mV": 1e3, "uV": 1e6, "nV": 1e9}
@@ -110,6 +111,7 @@ def is_bare_hex(cell: str) -> bool:
     return bool(_BARE_HEX.fullmatch(cell)) and code(cell, ".", 10) is None
 
 
+@lru_cache(maxsize=4096)
 def is_number(cell: str) -> bool:
     """A number in any spelling that some capture might use."""
     if _DECIMAL.fullmatch(cell):

@@ -30,7 +30,8 @@ def to_straight_binary(rows: Rows, bits: int, options: CaptureOptions) -> tuple[
     """The rows with codes from 0 to 2**bits - 1, and the coding that they had."""
     half = 1 << (bits - 1)
     codes = rows.codes >> options.shift if options.shift else rows.codes
-    coding = options.coding or ("signed" if _has_many(codes[codes < 0]) else "unsigned")
+    is_signed = _has_many(codes[codes < 0]) and codes.max() < max(half, -4 * codes.min())
+    coding = options.coding or ("signed" if is_signed else "unsigned")
     if coding == "twos-complement":
         codes = _sign_extended(codes, bits)
     lowest = 0 if coding == "unsigned" else -half
@@ -94,12 +95,13 @@ def _explain_strays(
             f"the codes look like two's complement in {word}-bit words, read as unsigned; "
             f"set {setting(coding='twos-complement')}"
         )
-    elif low < 0 and options.coding == "unsigned":
+    elif low < 0 == lowest and high < 1 << (bits - 1):
         advice = f"others are negative too; if they are signed, set {setting(coding='signed')}"
-    elif low < 0 and high - low < 1 << bits:
+    elif low < 0 and (lowest == 0 or high - low < 1 << bits):
         advice = (
-            f"the codes run from {low} to {high}, which is neither signed nor unsigned; "
-            "record them before any offset is taken off"
+            f"the codes run from {low} to {high}, which is neither signed nor unsigned; record "
+            "them before any offset is taken off, or list the sentinels, as in "
+            f"{setting(ignore_codes=[low])}"
         )
     else:
         advice = (

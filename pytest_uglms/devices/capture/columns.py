@@ -42,8 +42,8 @@ def choose_columns(layout: Layout, options: CaptureOptions) -> Columns:
             f"the unit of {quote(table.names[source])} is unknown", input_unit="uV"
         )
 
-    has_millions = any(cell.count(mark) > 1 for _, cell in table.cells(source) for mark in ".,")
-    code_cells = [cell for column in codes for _, cell in table.cells(column)]
+    has_millions = any(cell.count(mark) > 1 for _, cell in table.numbers[source] for mark in ".,")
+    code_cells = [cell for column in codes for _, cell in table.numbers[column]]
     is_hex = sum(map(cells.is_bare_hex, code_cells)) > len(code_cells) / 10
     last = f" to {table.label(codes[-1])!r}" if len(codes) > 1 else ""
     return Columns(
@@ -64,19 +64,20 @@ class _Table:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         header = layout.header.cells if layout.header else []
-        width = max(len(header), *(len(row.cells) for row in layout.sample))
+        width = max(len(header), layout.numeric[-1] + 1, *(len(row.cells) for row in layout.sample))
         self.names = header + [""] * (width - len(header))
         self.line = layout.header.line if layout.header else layout.first_line
-        self.filled = [column for column in range(width) if self.cells(column)]
+        #: The sample's numbers in each column, each with its line.
+        self.numbers: list[list[tuple[int, str]]] = [[] for _ in range(width)]
+        for line, row in layout.sample:
+            for column, cell in enumerate(row):
+                if cells.is_number(cell):
+                    self.numbers[column].append((line, cell))
+        self.filled = [column for column in range(width) if self.numbers[column]]
         self.roles = [names.role(name) for name in self.names]
         # "ADC sweep, board 3" above two columns is a title: codes have no fractions.
         if self.roles == [Role.CODE, Role.UNKNOWN] and self.has_fractions(0):
             self.names, self.roles = ["", ""], [Role.UNKNOWN] * 2
-
-    def cells(self, column: int) -> list[tuple[int, str]]:
-        """The sample's numbers in a column, each with its line."""
-        rows = (row for row in self.layout.sample if column < len(row.cells))
-        return [(line, row[column]) for line, row in rows if cells.is_number(row[column])]
 
     def label(self, column: int) -> Column:
         name = self.names[column]
@@ -87,7 +88,7 @@ class _Table:
             numbers = (cells.code(cell, mark, 10) for mark in ".,")
             return cells.is_bare_hex(cell) or any(n is not None and n % 1 == 0 for n in numbers)
 
-        return not all(is_whole(cell) for _, cell in self.cells(column))
+        return not all(is_whole(cell) for _, cell in self.numbers[column])
 
     def question(self, problem: str, **example: object) -> Unreadable:
         if any(self.names):
@@ -144,7 +145,7 @@ class _Table:
             free = named + [at for at in free if at > named[-1] and not self.names[at]]
         elif len(free) > 1:
             free = [at for at in free if not self.has_fractions(at) or not self.names[at]] or free
-        usual = [column for column in free if column in self.layout.numeric]
+        usual = set(free) & set(self.layout.numeric)
         if len(usual) == 1:  # so a few rows with a further, unnamed number are damaged
             free = [column for column in free if column in usual or self.names[column]]
         if not usual:
@@ -198,7 +199,7 @@ def _check_split_decimals(layout: Layout, options: CaptureOptions, source: int) 
 def _decimal_mark(table: _Table, source: int, codes: list[int]) -> str:
     evidence: dict[str | None, tuple[int, str]] = {}
     for column in (source, *codes):
-        for line, cell in table.cells(column):
+        for line, cell in table.numbers[column]:
             evidence.setdefault(cells.decimal_evidence(cell), (line, cell))
     if "." in evidence and "," in evidence:
         (first, one), (line, other) = sorted([evidence["."], evidence[","]])
@@ -213,7 +214,7 @@ def _decimal_mark(table: _Table, source: int, codes: list[int]) -> str:
         return "."
     line, cell = evidence["?"]
     # Levels from 1.000 to 3.300 are plain enough. Beside 998 and 999 they may be thousands.
-    has_hundreds = any(text.isdigit() and len(text) == 3 for _, text in table.cells(source))
+    has_hundreds = any(text.isdigit() and len(text) == 3 for _, text in table.numbers[source])
     if "." in cell and not has_hundreds:
         return "."
     raise Unreadable(

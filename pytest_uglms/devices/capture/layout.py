@@ -15,6 +15,8 @@ _SAMPLE_ROWS = 200
 _SAMPLE_CHARACTERS = 20_000
 _HEADER_SEARCH_LINES = 20
 
+_Line = tuple[int, str]  # its number and its text
+
 
 class Row(NamedTuple):
     line: int
@@ -40,11 +42,7 @@ def find_layout(lines: list[str], options: CaptureOptions) -> Layout:
     spread = _spread(filled)
     choices = [options.delimiter] if options.delimiter else _DELIMITERS
     delimiter: str = max(choices, key=lambda mark: _fit(spread, mark))
-
-    def text_row(number: int, text: str) -> Row:
-        return Row(number, cells.split(text, delimiter))
-
-    rows = [text_row(*line) for line in spread]
+    rows = [_row(line, delimiter) for line in spread]
     rows = [row for row in rows if len(_numeric_columns(row)) >= 2]
     if not rows:
         number, text = filled[len(filled) // 2]
@@ -58,22 +56,40 @@ def find_layout(lines: list[str], options: CaptureOptions) -> Layout:
     numeric = sorted(column for column, count in votes.items() if count >= enough)
     width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
 
-    first = next(
-        number for number, text in filled if numeric[0] in _numeric_columns(text_row(number, text))
-    )
+    title_end = _title_end(filled, delimiter, numeric, width, options)
+    below = (_row(line, delimiter) for line in filled if line[0] > title_end)
+    first = next((row.line for row in below if numeric[0] in _numeric_columns(row)), filled[-1][0])
     above = [(number, text) for number, text in numbered if number < first and text.strip()]
     header, header_end = _find_header(above[-_HEADER_SEARCH_LINES:], delimiter, numeric, options)
-    # All that follows a header has to be readings, so that a damaged first row is not lost.
-    first_line = header_end + 1 if header else first
-    for number, text in reversed([line for line in filled if line[0] < first_line]):
-        if header or not set(numeric[1:]) <= {*_numeric_columns(text_row(number, text))}:
+    sample = [row for row in rows if row.line >= first] or rows
+    if header:
+        # All that follows a header has to be readings, so that a damaged first row is not lost.
+        return Layout(delimiter, header, header_end + 1, numeric, width, sample)
+    for line in reversed([line for line in filled if line[0] < first]):
+        if not set(numeric[1:]) <= set(_numeric_columns(_row(line, delimiter))):
             break
-        first_line = number  # no title, but a row whose first number is damaged
-    sample = [row for row in rows if row.line >= first]
-    return Layout(delimiter, header, first_line, numeric, width, sample or rows)
+        first = line[0]  # no title, but a row whose first number is damaged
+    return Layout(delimiter, None, first, numeric, width, sample)
 
 
-def _spread(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+def _row(line: _Line, delimiter: str) -> Row:
+    return Row(line[0], cells.split(line[1], delimiter))
+
+
+def _title_end(
+    lines: list[_Line], delimiter: str, numeric: list[int], width: int, options: CaptureOptions
+) -> int:
+    """The line of a sure header with no whole row above it: all above is title, numbers or not."""
+    for line in lines[:_HEADER_SEARCH_LINES]:
+        row = _row(line, delimiter)
+        if len(row.cells) == width and set(numeric) <= set(_numeric_columns(row)):
+            break
+        if _names_columns(_header_cells(line[1], delimiter, numeric), options):
+            return row.line
+    return 0
+
+
+def _spread(lines: list[_Line]) -> list[_Line]:
     affordable = _SAMPLE_CHARACTERS // len(lines[len(lines) // 2][1])
     count = min(len(lines), max(5, min(_SAMPLE_ROWS, affordable)))
     return [lines[(2 * index + 1) * len(lines) // (2 * count)] for index in range(count)]
@@ -83,12 +99,12 @@ def _numeric_columns(row: Row) -> list[int]:
     return [column for column, cell in enumerate(row.cells) if cells.is_number(cell)]
 
 
-def _fit(lines: list[tuple[int, str]], delimiter: str) -> float:
+def _fit(lines: list[_Line], delimiter: str) -> float:
     """How much of the text this delimiter turns into rows of numbers."""
     score = 0.0
     for _, text in lines:
         if delimiter in text or (delimiter == " " and "\t" in text):
-            row = [cell for cell in cells.split(text, delimiter) if cell]
+            row = [cell for cell in cells.split(text[:1000], delimiter) if cell]
             others = [cell for cell in row if not cells.is_number(cell)]
             if len(row) - len(others) >= 2:
                 # A cell with a likelier delimiter in it is the sign of a wrong split.
@@ -98,7 +114,7 @@ def _fit(lines: list[tuple[int, str]], delimiter: str) -> float:
 
 
 def _find_header(
-    above: list[tuple[int, str]], delimiter: str, numeric: list[int], options: CaptureOptions
+    above: list[_Line], delimiter: str, numeric: list[int], options: CaptureOptions
 ) -> tuple[Row | None, int]:
     """The header among the lines above the readings, and the last line that belongs to it."""
     candidates = []
@@ -133,6 +149,8 @@ def _find_header(
 
 def _header_cells(text: str, delimiter: str, numeric: list[int]) -> list[str]:
     """Where spaces divide the columns, names may have spaces in them too."""
+    if delimiter not in text:
+        delimiter = max(" ,;\t", key=lambda mark: text.count(mark) * (1 if mark == " " else 10))
     row = cells.split(text, delimiter)
     width = numeric[-1] + 1
     if delimiter == " " and len(row) != width:
@@ -144,8 +162,6 @@ def _header_cells(text: str, delimiter: str, numeric: list[int]) -> list[str]:
             cuts = [at for at in range(1, len(row)) if names.may_be_readings(row[at])]
             cut = cuts[0] if cuts and width == 2 else len(row)
             return [name for name in (" ".join(row[:cut]), " ".join(row[cut:])) if name]
-    if len(row) == 1:
-        return max((cells.split(text, mark) for mark in ",;\t"), key=len)
     return row
 
 
@@ -158,6 +174,6 @@ def _names_columns(row: list[str], options: CaptureOptions) -> bool:
     if wanted & set(map(names.bare, row)):
         return True
     inputs = [cell for cell in row if names.role(cell) is names.Role.INPUT]
-    others = [cell for cell in row if cell and cell not in inputs]
+    others = [cell for cell in row if cell and names.role(cell) is not names.Role.INPUT]
     is_series = len(others) > 1 and names.are_repeats(others)
     return bool(inputs) and (is_series or any(map(names.may_be_readings, others)))

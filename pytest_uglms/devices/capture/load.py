@@ -47,8 +47,8 @@ def _load(path: Path, bits: int, stated: Range | None, options: CaptureOptions) 
     if options.code_column is None and len(columns.codes) > 1:
         plausibility.check_repeats_agree(rows, bits)
     decoded, coding_name = coding.to_straight_binary(rows, bits, options)
-    if table.ends_in_mid_line and options.last_line is None:
-        plausibility.check_last_reading(rows)
+    if options.last_line is None:
+        plausibility.check_last_reading(rows, ends_in_mid_line=table.ends_in_mid_line)
     del table, rows
 
     recording = sort_rows(decoded, bits)

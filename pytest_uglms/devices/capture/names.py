@@ -2,6 +2,7 @@
 
 import re
 from enum import Enum, auto
+from functools import lru_cache
 
 from pytest_uglms.devices.capture.cells import volt_unit
 
@@ -58,6 +59,12 @@ def bare(name: str) -> str:
 
 
 def role(name: str) -> Role:
+    # Without their digits, the thousands of names over a wide table are one.
+    return _role(re.sub(r"\d+", "0", name))
+
+
+@lru_cache(maxsize=256)
+def _role(name: str) -> Role:
     if " ".join(words(_BRACKETS.sub("", name))) in _COUNTERS:
         return Role.BYSTANDER
     for candidate, pattern in _ROLES.items():

@@ -8,24 +8,27 @@ from pytest_uglms.devices.capture.rows import Rows
 from pytest_uglms.devices.protocol import MIN_BITS
 
 _NEIGHBOURS = 16
+_WITNESS_ROWS = 100_000
 _SAMPLE_ROWS = 1000
 
 
-def check_last_reading(rows: Rows) -> None:
-    """For a file that ends in mid-line: 409 may be all that was written of 4095."""
-    if len(rows.levels) <= _NEIGHBOURS:
+def check_last_reading(rows: Rows, *, ends_in_mid_line: bool) -> None:
+    """409 may be all that was written of 4095."""
+    levels, counts = rows.levels[-_WITNESS_ROWS:], rows.counts[-_WITNESS_ROWS:]
+    if len(levels) <= _NEIGHBOURS:
         return
-    distance = np.abs(rows.levels[:-1] - rows.levels[-1])
-    nearest = np.argpartition(distance, _NEIGHBOURS - 1)[:_NEIGHBOURS]
-    codes = rows.codes[np.cumsum(rows.counts)[nearest] - 1]
+    nearest = np.argpartition(np.abs(levels[:-1] - levels[-1]), _NEIGHBOURS - 1)[:_NEIGHBOURS]
+    codes = rows.codes[-counts.sum() :][np.cumsum(counts)[nearest] - 1]
     # The last row's own earlier readings are the best witnesses, where it has any.
     codes = np.concatenate([codes, rows.codes[-rows.counts[-1] : -1]])
     low, high, last = int(codes.min()), int(codes.max()), int(rows.codes[-1])
     slack = 4 + high - low
-    if not low - slack <= last <= high + slack:
+    # An editor may have ended the line since, and then only a lost digit is evidence enough.
+    is_suspect = ends_in_mid_line or 0 < 5 * abs(last) < min(abs(low), abs(high))
+    if is_suspect and not low - slack <= last <= high + slack:
         raise Unreadable(
             int(rows.lines[-1]),
-            f"the file ends in mid-line with the code {last}, where nearby levels read {low} to "
+            f"the file ends with the code {last}, where nearby levels read {low} to "
             f"{high}, so the last line seems truncated; set {setting(last_line='drop')}, "
             'or last_line="keep" if it is whole',
         )

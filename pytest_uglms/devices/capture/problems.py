@@ -21,4 +21,5 @@ def setting(**options: object) -> str:
 
 def quote(text: str) -> str:
     """A user's text, short and with control characters escaped."""
-    return repr(text if len(text) <= 60 else f"{text[:57]}...")
+    shown = repr(text[:80])
+    return shown if len(shown) <= 64 else f"{shown[:60]}...{shown[-1]}"
