@@ -108,6 +108,14 @@ def test_a_small_buffer(bench, keys, queries):
     assert [message for message in bench.board.received if "READ" in message] == queries
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_reply_longer_than_one_read(bench):
+    bench.tables["converter"]["max_count"] = 5000
+    bench.board_wire.spoil("READ", lambda handle, message: b",".join([b"1234"] * 5000))
+    with bench.mount() as adc:
+        assert adc.convert([1.0] * 5000).tolist() == [1234] * 5000
+
+
 def test_discard_hides_a_pipeline(bench):
     pipeline = [0, 0]
 

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 
 import numpy as np
 import pytest
@@ -150,6 +151,18 @@ def test_a_dropped_connection_is_opened_again_to_switch_off(bench):
     with bench.mount() as adc:
         adc.convert([3.0])
         bench.source_wire.spoil("", dropped)
+    assert bench.is_safe()
+    assert not bench.alarms
+
+
+def test_a_source_that_is_away_for_a_moment(bench):
+    def away(handle, message):
+        return handle(message) if time.monotonic() > back else b""
+
+    with bench.mount() as adc:
+        adc.convert([3.0])
+        back = time.monotonic() + 0.4
+        bench.source_wire.spoil("", away, times=999)
     assert bench.is_safe()
     assert not bench.alarms
 

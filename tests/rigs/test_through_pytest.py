@@ -67,7 +67,7 @@ def test_an_unreachable_rig_is_never_replaced_by_the_simulator(suite, bench):
 
 
 def test_a_rig_error_is_broken_in_allure_and_the_next_test_reconnects(suite, bench):
-    suite.makepyfile(test_second="from test_part import test_linearity")
+    suite.makepyfile(test_second="def test_next(sar_adc): assert sar_adc.convert([1.0])[0] > 0")
     bench.board_wire.spoil("READ", empty, after=100, times=3)
     result = suite.runpytest(*options(bench), "--alluredir=allure", "--uglms-lot-name=L1")
     result.assert_outcomes(errors=1, passed=1)

@@ -1,10 +1,13 @@
 """Stands between the rig and a driver, which may be anyone's and may raise anything."""
 
+import time
 from typing import Any
 
 from pytest_uglms.config.rig import Wired
 from pytest_uglms.devices.rig.link import log
 from pytest_uglms.errors import RigError
+
+_PAUSE_SECONDS = 0.5
 
 
 class Instrument:
@@ -15,7 +18,7 @@ class Instrument:
         self.driver: Any = wired.driver
         self.label = f'{"DMM" if wired.role == "dmm" else wired.role} "{wired.table.driver}"'
         self.identity: str | None = None
-        self.connected = False
+        self.connected = self._refused = False
 
     def fault(self, problem: str) -> RigError:
         return RigError(f"{self.label}: {problem}")
@@ -32,7 +35,11 @@ class Instrument:
     def connect(self) -> None:
         """Start on a new connection, to the same instrument as before."""
         self.close()
+        if self._refused:  # Many take one connection, and need a moment to drop the old one.
+            time.sleep(_PAUSE_SECONDS)
+        self._refused = True
         identity = str(self.call("connect"))
+        self._refused = False
         if self.identity not in (None, identity):
             raise self.fault(f'it was "{self.identity}", but "{identity}" answers now')
         self.identity, self.connected = identity, True

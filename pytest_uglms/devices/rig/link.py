@@ -9,7 +9,7 @@ import logging
 import re
 import socket
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import pyvisa
@@ -20,6 +20,8 @@ from pytest_uglms.errors import RigError
 log = logging.getLogger("pytest_uglms.rig")
 
 _MAX_REPLY_BYTES = 1 << 20
+_CHUNK_BYTES = 20 * 1024
+_HARMLESS = (StatusCode.success_max_count_read, StatusCode.success_device_not_present)
 _MAX_STALE_REPLIES = 100
 _QUIET_SECONDS = 0.05
 _IDENTITY_TRIES = 3
@@ -43,8 +45,12 @@ class Link:
             )
         except Exception as error:  # pyvisa-py raises a bare Exception on a connect time-out.
             raise RigError(f"cannot open {address}: {_reason(error)}") from None
-        self._resource = opened
+        # PyVISA's own read methods cost as much as a round trip, so the library is called directly.
+        self._resource, self._visa, self._session = opened, opened.visalib, opened.session
+        self._while_open = ExitStack()
+        self._while_open.callback(opened.close)
         try:
+            self._while_open.enter_context(opened.ignore_warning(*_HARMLESS))
             opened.timeout = 1000 * timeout_seconds
             opened.read_termination = ends[1]
             if baud:
@@ -55,13 +61,12 @@ class Link:
         # Nagle's algorithm holds a message that follows an unanswered one for 44 ms. pyvisa-py
         # rejects the VISA attribute for this, and vendors' libraries set it by themselves.
         with suppress(AttributeError, KeyError, OSError):
-            library_state: Any = self._manager.visalib
-            connection = library_state.sessions[self._resource.session].interface
+            connection = self._visa.sessions[self._session].interface
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def close(self) -> None:
         with suppress(Exception):
-            self._resource.close()
+            self._while_open.close()
 
     def fault(self, problem: str) -> RigError:
         """The error for something that went wrong with the last command."""
@@ -71,7 +76,7 @@ class Link:
         self.command = command
         log.debug("%s <- %s", self.address, command)
         try:
-            self._resource.write_raw((command + self._write_end).encode("ascii"))
+            self._visa.write(self._session, (command + self._write_end).encode("ascii"))
         except Exception as error:
             raise self._lost(error) from None
 
@@ -87,6 +92,8 @@ class Link:
         if not length.isdigit() or int(length) > _MAX_REPLY_BYTES:
             raise self.fault(f"sent {start + length!r} in place of a block header such as #3256")
         payload = self._bytes(int(length))
+        if len(payload) != int(length):
+            raise self.fault(f"sent {len(payload)} of the {int(length)} bytes that it announced")
         if terminated and self._line(self._timeout_seconds).strip():
             raise self.fault(f"sent more than the {int(length)} bytes that its header announced")
         return payload
@@ -122,7 +129,14 @@ class Link:
             if seconds != self._waiting_seconds:
                 self._resource.timeout = 1000 * seconds
                 self._waiting_seconds = seconds
-            reply: bytes = self._resource.read_bytes(count, break_on_termchar=until_end)
+            reply = b""
+            while len(reply) < count:
+                chunk, status = self._visa.read(
+                    self._session, min(count - len(reply), _CHUNK_BYTES)
+                )
+                reply += chunk
+                if not chunk or (until_end and status != StatusCode.success_max_count_read):
+                    break
         except Exception as error:
             raise self._lost(error) from None
         log.debug("%s -> %r", self.address, reply)

@@ -103,7 +103,7 @@ class VisaConverter(VisaInstrument, Converter):
             self._check_errors(self._commands.errors)
 
     def _words(self, template: str, count: int) -> list[int]:
-        query, started = fill(template, count=count), time.perf_counter()
+        query, started = template.format(count=count), time.perf_counter()
         self._awaiting_reply = True
         words = self._text(query) if self.reply == "text" else self._block(query)
         if len(words) != count:
@@ -117,6 +117,8 @@ class VisaConverter(VisaInstrument, Converter):
         return [self._word(text) for text in _SEPARATOR.split(reply)] if reply else []
 
     def _word(self, text: str) -> int:
+        if text.isdecimal() and len(text) < 10:
+            return int(text)
         if _NUMBER.fullmatch(text) and float(text).is_integer() and abs(float(text)) < 2**32:
             return int(float(text))
         if _HEX.fullmatch(text):
