@@ -16,6 +16,8 @@ sample_ids: array of integers from 0
     Read after each sweep: which recorded sample each code was. A repeat is used only once.
 recorded_step: float
     The usual distance in volts between the levels of a recording.
+range_is_inferred: bool
+    `input_range` came from the readings themselves, so absolute INL is refused.
 start_sweep(volts) and fetch_sweep() -> codes
     `convert` in two halves, so that the next sweep is chosen while this one is acquired.
     At most one sweep is in flight.

@@ -53,6 +53,11 @@ class Estimator:
             raise ConfigError(f"limits should be a Limits, such as Limits(inl=2.0), not {limits!r}")
         link = Link(adc, self.settings.overlap)
         settings, budget = self._decide(link, limits)
+        if settings.reference == "absolute" and link.range_is_inferred:
+            raise ConfigError(
+                f"absolute INL needs the true input range, but that of {link.info.name} was "
+                'inferred from its own readings; state input_range, or use reference="endpoint"'
+            )
         limits = limits or None
         rng = np.random.default_rng(settings.seed)
         loop = Loop(link, budget, progress)

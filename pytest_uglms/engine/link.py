@@ -41,6 +41,7 @@ class Link:
         self.step_lsb = (self.source_step_volts or self._amount("recorded_step")) / self.lsb_volts
         self.source_inl_lsb = self._amount("source_inl_volts") / self.lsb_volts
         self.levels_per_sweep = int(self._amount("levels_per_sweep"))
+        self.range_is_inferred = bool(getattr(adc, "range_is_inferred", False))
         self.overlaps = overlap and hasattr(adc, "start_sweep") and hasattr(adc, "fetch_sweep")
 
         low, high = self._bounds_volts()

@@ -33,6 +33,12 @@ class Shape(NamedTuple):
     def size(self) -> int:
         return self.bits + self.order + len(self.features)
 
+    @property
+    def single_edges(self) -> Ints:
+        """The codes whose threshold has a parameter of its own."""
+        edges: Ints = self.features[self.features[:, 2] == self.features[:, 1] + 1, 1]
+        return edges
+
     def describe(self) -> str:
         parts = ["bit weights", "offset"]
         if self.order > 1:

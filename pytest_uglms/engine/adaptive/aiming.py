@@ -10,7 +10,7 @@ from pytest_uglms.engine.model import BOX, jacobians
 from pytest_uglms.jit import kernel
 
 # An end edge moves the whole INL curve, and a width only one code.
-_END_IMPORTANCE = 2.5
+_END_IMPORTANCE = 1.3
 # Of the variance of one probe's mean: about what its reading of an edge or a width has.
 _READING_SHARE = 2.0
 

@@ -3,20 +3,26 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from pytest_uglms.arrays import Floats
 from pytest_uglms.engine import drawing
 from pytest_uglms.engine.adaptive.agenda import Agenda
 from pytest_uglms.engine.adaptive.aiming import unprobed_steps
 from pytest_uglms.engine.adaptive.audit import Audit
+from pytest_uglms.engine.adaptive.belief import Belief
 from pytest_uglms.engine.adaptive.learning import Learning
+from pytest_uglms.engine.adaptive.shrinkage import discount_faint_bow, discount_faint_weights
 from pytest_uglms.engine.adaptive.witness import Testimony, testify
 from pytest_uglms.engine.job import Job
 from pytest_uglms.engine.method import Estimate
+from pytest_uglms.engine.model import jacobians
 from pytest_uglms.engine.noise import SPOT_READINGS, WILD_READINGS
 from pytest_uglms.linearity.judge import check_limits
 from pytest_uglms.linearity.limits import Verdict
 from pytest_uglms.linearity.result import LimitCheck
 
+_SHARE_OF_BEND = 0.125
 _MOST_WILD = 0.05
 _WORTH_NAMING_LSB = 0.05
 # With the source behind this share of an error bar's variance, more sweeps are of no use.
@@ -33,15 +39,25 @@ class Assessment:
 
 def assess(job: Job, learning: Learning, agenda: Agenda, found: Audit, table: Floats) -> Assessment:
     """Overwrites `table`, which the estimate's curves then live in."""
-    belief = learning.belief
+    belief, model = learning.belief, learning.belief.shape.describe()
+    if job.settings.carrier_order is None and belief.shape.order == 2:
+        belief, is_bowed = discount_faint_bow(belief)
+        model = model if is_bowed else belief.shape._replace(order=1).describe()
+    belief = discount_faint_weights(belief)
     shared, own = found.unexplained
     from_source = job.source_variances(learning.noise)
-    floors = (from_source[0] + shared + own + found.drift_lsb**2 / 4, from_source[1] + 2 * own)
+    systematic = from_source[0] + found.drift_lsb**2 / 4 + _beyond_reach(job, belief) ** 2
+    floors = (systematic + shared + own, from_source[1] + 2 * own)
     drawing.fill_table(
         table, belief.shape, belief.state, belief.P, job.outline, job.settings.reference, floors
     )
     for edge, variance in unprobed_steps(belief, found.codes, learning.judged).items():
         table[2, edge - 1] += variance
+    for edge in belief.shape.single_edges.tolist():
+        # Its own parameter leaves nothing of it unexplained, unless it has turned out missing.
+        if edge == job.outline.last or table[0, edge + 1] - table[0, edge] > -1:
+            table[1, edge] -= shared + own
+            table[2, edge - 1 : edge + 1] -= own
     curves = job.curves(table)
     unexplained = (math.sqrt(shared + own), math.sqrt(2 * own))
     wild = learning.tally[WILD_READINGS] / max(learning.tally[SPOT_READINGS], 1)
@@ -86,7 +102,7 @@ def assess(job: Job, learning: Learning, agenda: Agenda, found: Audit, table: Fl
     estimate = Estimate(
         curves=curves,
         noise=learning.noise,
-        model=belief.shape.describe(),
+        model=model,
         weights=drawing.bit_weights(belief.shape, belief.state),
         findings=tuple(findings),
         doubts=tuple(doubts),
@@ -94,6 +110,17 @@ def assess(job: Job, learning: Learning, agenda: Agenda, found: Audit, table: Fl
         remedy=remedy,
     )
     return Assessment(estimate, checks, testimony, ending)
+
+
+def _beyond_reach(job: Job, belief: Belief) -> float:
+    """An end that bends as it leaves the input range probably bends on, out of sight."""
+    shape, outline = belief.shape, job.outline
+    if not (len(shape.features) and any(outline.unreachable)):
+        return 0.0
+    start = shape.bits + shape.order
+    rows = jacobians(shape, np.array([outline.first, outline.last]))
+    bends = np.abs(rows[:, start:] @ belief.state[start:]) * np.sign(outline.unreachable)
+    return _SHARE_OF_BEND * float(bends.max())
 
 
 def _remedy(job: Job) -> str:

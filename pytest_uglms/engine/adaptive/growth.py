@@ -1,6 +1,7 @@
 """Grows the model where residuals stand out, and drops what no longer earns its place."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -11,19 +12,22 @@ from pytest_uglms.engine.model import BOX, HAT, Shape
 from pytest_uglms.jit import kernel
 from pytest_uglms.settings import MAX_CARRIER_ORDER
 
-MOST_FEATURES = 96
+_MOST_FEATURES = 80
 _MOST_AT_ONCE = 8
 _CARRIER = 2  # beside BOX and HAT
 # A candidate must lower χ² by 2 ln(its rivals of the same kind and size) plus this. The first
 # figure keeps a clean part's model plain; once a part is known to be irregular, less will do.
 _PROOF_WHILE_PLAIN, _PROOF_ONCE_IRREGULAR = 19.0, 6.0
+_FEATURES_OF_AN_IRREGULAR_PART = 3
 _PROOF_FOR_CARRIER = 11.0
 _SIGMAS_TO_STAY = 1.7
 
 
 def grown(shape: Shape, found: Audit, cells: Cells, may_raise_order: bool) -> Shape | None:
     """`shape` with what the residuals call for, or None if they call for nothing."""
-    is_irregular = len(shape.features) >= 2 or shape.order > 3
+    if len(shape.features) >= _MOST_FEATURES:
+        return None
+    is_irregular = len(shape.features) >= _FEATURES_OF_AN_IRREGULAR_PART or shape.order > 3
     proof = _PROOF_ONCE_IRREGULAR if is_irregular else _PROOF_WHILE_PLAIN
     orders = (shape.order, MAX_CARRIER_ORDER if may_raise_order else shape.order)
     picks = _pursue(found.cells.copy(), cells, shape.bits, orders, proof)
@@ -39,20 +43,24 @@ def grown(shape: Shape, found: Audit, cells: Cells, may_raise_order: bool) -> Sh
             for code in found.codes[strong].tolist():
                 if all(abs(code - other) > 2 for other in chosen):
                     chosen.append(code)
-            return with_features(shape, [(BOX, code, code + 1) for code in chosen])
+            return with_edges(shape, chosen)
 
     if not len(picks):
         return None
     rows = picks[:, :3].astype(np.int64).tolist()
     if rows[0][0] == _CARRIER:
         return shape._replace(order=rows[0][1])
-    return with_features(shape, [tuple(row) for row in rows])
+    return _with_features(shape, [tuple(row) for row in rows])
 
 
-def with_features(shape: Shape, features: list[tuple[int, ...]]) -> Shape | None:
-    """`shape` with those of `features` that are new and that fit, or None if there are none."""
+def with_edges(shape: Shape, codes: Iterable[int]) -> Shape | None:
+    return _with_features(shape, [(BOX, code, code + 1) for code in codes])
+
+
+def _with_features(shape: Shape, features: list[tuple[int, ...]]) -> Shape | None:
+    """`shape` with those of `features` that are new, or None if there are none."""
     known = [tuple(row) for row in shape.features.tolist()]
-    merged = list(dict.fromkeys(known + features))[:MOST_FEATURES]
+    merged = list(dict.fromkeys(known + features))
     return shape._replace(features=np.array(merged)) if len(merged) > len(known) else None
 
 

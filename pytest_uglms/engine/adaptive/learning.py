@@ -1,6 +1,7 @@
 """The evidence of one run and the model that explains it, kept in step."""
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -12,12 +13,13 @@ from pytest_uglms.engine.adaptive.evidence import EDGE, EDGES_PER_PROBE, SPOT, T
 from pytest_uglms.engine.adaptive.probes import absorb_probe, read_probe, reassign_owners
 from pytest_uglms.engine.adaptive.spots import HOLD_SIGMAS, absorb_spots, read_spots
 from pytest_uglms.engine.job import Job
-from pytest_uglms.engine.model import BOX, Shape
+from pytest_uglms.engine.model import Shape
 from pytest_uglms.engine.noise import empty_tally, noise_lsb
 from pytest_uglms.engine.survey import SPOT_SIZE
 
 _STARTING_ORDER = 2
-_MOST_ROUNDS = 12
+_MOST_ROUNDS = 8
+_MOST_DECISIVE = 6
 _SURPRISING_MEAN_NIS = 9.0
 
 
@@ -33,6 +35,8 @@ class Learning:
         self.edges = Table(EDGE, expected // 32 + EDGES_PER_PROBE)
         self.tally = empty_tally()
         self.noise = outline.noise
+        #: Edges that decide the verdict. Where there is scatter, each gets its own parameter.
+        self.decisive: deque[int] = deque(maxlen=_MOST_DECISIVE)
         order = job.settings.carrier_order
         shape = Shape.plain(outline.bits, _STARTING_ORDER if order is None else order)
         self.belief = prior(shape, outline, (0.0, 0.0))
@@ -70,8 +74,6 @@ class Learning:
         job = self._job
         if job.settings.noise is None and self.spots.count:
             self.noise = noise_lsb(self.tally) * (1 + job.outline.gain)
-        if reassign_owners(self.belief, self.edges.rows):
-            self._refit(self.belief.shape, self.belief.unexplained)
         found = self._settle()
         for _ in range(_MOST_ROUNDS):
             may_raise_order = job.settings.carrier_order is None
@@ -80,23 +82,25 @@ class Learning:
                 break
             self._refit(shape, found.unexplained)
             found = self._settle()
-        is_rough = any(found.unexplained)
-        # With scatter about, the reference line must rest on the end edges themselves.
-        if is_rough and (shape := growth.with_features(self.belief.shape, self._end_features())):
+        pinned = self._pinned() if any(found.unexplained) else ()
+        if shape := growth.pruned(self.belief, pinned):
             self._refit(shape, found.unexplained)
             found = self._settle()
-        if shape := growth.pruned(self.belief, self.judged if is_rough else ()):
+        if pinned and (shape := growth.with_edges(self.belief.shape, pinned)):
             self._refit(shape, found.unexplained)
             found = self._settle()
         return found
 
-    def _end_features(self) -> list[tuple[int, ...]]:
+    def _pinned(self) -> tuple[int, ...]:
+        """With scatter about, the reference line and the verdict must rest on their own edges."""
         probed = set(self.edges.rows["owner"].tolist())
-        return [(BOX, code, code + 1) for code in self.judged if code in probed]
+        return tuple(code for code in (*self.judged, *self.decisive) if code in probed)
 
     def _settle(self) -> Audit:
         """Refit until the spots held back and the scatter allowed agree with the residuals."""
         spots = self.spots.rows
+        if reassign_owners(self.belief, self.edges.rows):
+            self._refit(self.belief.shape, self.belief.unexplained)
         for _ in range(3):
             found = audit(self.belief, self.cells, spots, self.edges.rows)
             held = found.spot_sigmas > HOLD_SIGMAS
@@ -113,7 +117,6 @@ class Learning:
     def _refit(self, shape: Shape, unexplained: tuple[float, float]) -> None:
         edges = self.edges.rows
         _, slots, repeats = np.unique(edges["owner"], return_inverse=True, return_counts=True)
-        is_edge = shape.features[:, 2] == shape.features[:, 1] + 1
-        has_own_parameter = np.isin(edges["owner"], shape.features[is_edge, 1])
+        has_own_parameter = np.isin(edges["owner"], shape.single_edges)
         edges["repeats"] = np.where(has_own_parameter, 0, repeats[slots])
         self.belief = refit(prior(shape, self._job.outline, unexplained), self.spots.rows, edges)

@@ -1,17 +1,18 @@
-"""Sweeps are planned in batches, each after a review of all the evidence so far."""
+"""Sweeps go out in batches, each planned after a review of all the evidence so far."""
 
 import math
 from collections import deque
-from itertools import chain, islice
+
+import numpy as np
 
 from pytest_uglms.arrays import Floats, Ints
 from pytest_uglms.engine.adaptive.agenda import Agenda
-from pytest_uglms.engine.adaptive.aiming import least_certain, unprobed_steps
 from pytest_uglms.engine.adaptive.assessment import Assessment, assess
 from pytest_uglms.engine.adaptive.audit import Audit
+from pytest_uglms.engine.adaptive.batches import Batches, Spread
 from pytest_uglms.engine.adaptive.learning import Learning
 from pytest_uglms.engine.adaptive.probes import predict_edge
-from pytest_uglms.engine.adaptive.spots import spot_levels
+from pytest_uglms.engine.adaptive.spots import spot_levels, window_levels
 from pytest_uglms.engine.adaptive.witness import Aim
 from pytest_uglms.engine.edge_reading import local_levels, usable
 from pytest_uglms.engine.job import Job
@@ -19,17 +20,14 @@ from pytest_uglms.engine.kalman import trace
 from pytest_uglms.engine.method import SPREAD, Estimate, Note, Sweep
 from pytest_uglms.engine.survey import SPOT_SIZE
 from pytest_uglms.linearity.curves import blank_table
-from pytest_uglms.linearity.limits import Verdict
 
 _OPENING_SPOTS = 160
-_PROBE_SHARE = 0.35
-# A batch's length, as a share of the sweeps so far.
-_BATCH_FOR_VERDICT, _BATCH_IF_IRREGULAR, _BATCH_IF_PLAIN = 0.12, 0.3, 1.0
-# A run that is to spend its budget aims at the limits from this share of it on.
-_LIMITS_MATTER_FROM = 0.45
+# A run that does not stop on its verdict still aims at the limits, from half its budget or this.
+_LIMITS_MATTER_FROM_CONVERSIONS = 12_000
 # The trace is given in units of this many conversions' variance, as the paper's epsilon assumes.
 _TRACE_CONVERSIONS = 128
 _FEWEST_READINGS = 8
+_WIDER_AFTER_A_MISS = 2.5
 
 
 class Adaptive:
@@ -40,43 +38,39 @@ class Adaptive:
         self._distinct = job.link.levels_per_sweep or self._size
         self._spot_size, self._stagger_lsb = SPOT_SIZE, 0.5
         if 2 * self._distinct < self._size:
-            self._spot_size, self._stagger_lsb = max(-(-self._size // self._distinct), 4), 0.0
-        self._spread_lsb = self._spread_levels()
-        has_spots = self._spread_lsb[1] - self._spread_lsb[0] > 2
-        self._agenda = Agenda(job, learning, has_spots)
+            self._spot_size = max(-(-self._size // self._distinct), SPOT_SIZE)
+            self._stagger_lsb = 0.0
+        self._spread_lsb = self._levels_within(*learning.judged)
+        self._agenda = Agenda(job, learning, self._spread_lsb[1] - self._spread_lsb[0] > 2)
+        self._batches = Batches(job, learning, self._agenda)
         self._table = blank_table(job.outline.bits)
         self._assessment: Assessment | None = None
 
-        self._sweeps = self._conversions = self._turn = self._reviewed_at = 0
+        self._sweeps = self._conversions = self._turn = 0
+        self._early_review_from = math.inf
         self._uncertainty = math.nan
-        self._last_planned: Aim | None = None
+        self._last_planned: Aim | Spread = Spread()
         self._is_decided = False
         self.finished: str | None = None
-        opening = -(-_OPENING_SPOTS * self._spot_size // self._size)
-        self._queue: deque[Aim | None] = deque([*[None] * opening, *self._agenda.ends])
+        opening = [Spread()] * -(-_OPENING_SPOTS * self._spot_size // self._size)
+        self._queue: deque[Aim | Spread] = deque([*opening, *self._agenda.ends])
 
     def plan(self, most: int) -> Sweep:
         rng, count = self._job.rng, min(self._size, most)
-        aim = self._queue.popleft() if self._queue else None
-        if aim is None and not self._agenda.fewest_spots:
+        task = self._queue.popleft() if self._queue else Spread()
+        if isinstance(task, Spread) and not self._agenda.fewest_spots:
             code = int(rng.integers(*self._learning.judged))
-            aim = (code, code + 1)
-        self._last_planned = aim
-        if aim is None:
-            self._turn += 1
-            dice = rng.random(count // self._spot_size + 1)
-            return Sweep(
-                spot_levels(
-                    *self._spread_lsb, count, self._spot_size, self._stagger_lsb, self._turn, dice
-                )
-            )
+            task = (code, code + 1)
+        self._last_planned = task
+        if isinstance(task, Spread):
+            return Sweep(self._spot_levels(task, count))
         belief = self._learning.belief
-        lower, doubt = predict_edge(belief, aim[0])
-        upper = lower if aim[0] == aim[1] else predict_edge(belief, aim[1])[0]
-        reach = max(self._learning.noise + 0.4, self._job.link.step_lsb) + 1.5 * doubt
-        reach *= 2.5 ** self._agenda.misses[aim]
+        lower, doubt = predict_edge(belief, task[0])
+        upper = lower if task[0] == task[1] else predict_edge(belief, task[1])[0]
+        reach = max(0.7 * self._learning.noise + 0.4, self._job.link.step_lsb) + 1.5 * doubt
+        reach *= _WIDER_AFTER_A_MISS ** self._agenda.misses[task]
         levels = local_levels(lower, max(upper, lower), reach, count, self._distinct, rng.random())
-        return Sweep(levels, aim[1], aim[0])
+        return Sweep(levels, task[1], task[0])
 
     def absorb(self, sweep: Sweep, levels: Floats, codes: Ints) -> Note:
         learning = self._learning
@@ -89,11 +83,8 @@ class Adaptive:
             )
         else:
             innovation, surprised = self._absorb_probe((sweep.lower, sweep.code), levels, codes)
-        # A surprise calls the review forward, but not so often that reviews become the run.
-        is_due = surprised and self._sweeps >= 1.1 * self._reviewed_at + 2 and self._reviewed_at
-        if (
-            is_due or self.finished or not self._queue
-        ) and self._conversions < self._job.conversions:
+        is_due = not self._queue or (surprised and self._sweeps >= self._early_review_from)
+        if is_due and self._conversions < self._job.conversions:
             self._review()
         if self._job.link.is_used_up:
             self.finished = self.finished or "recording used up"
@@ -104,12 +95,20 @@ class Adaptive:
     def estimate(self) -> Estimate:
         return (self._assessment or self._assess(self._learning.review())).estimate
 
-    def _spread_levels(self) -> tuple[float, float]:
-        """Far enough inside the judged edges that noise seldom carries a reading beyond them."""
+    def _spot_levels(self, task: Spread, count: int) -> Floats:
+        size, stagger = self._spot_size, self._stagger_lsb
+        dice = self._job.rng.random(count // size + 1)
+        self._turn += 1
+        spans = [self._levels_within(*window) for window in task.windows[: len(dice) - 1]]
+        if spans := [(low, high) for low, high in spans if high > low]:
+            return window_levels(np.array(spans), count, size, stagger, dice)
+        return spot_levels(*self._spread_lsb, count, size, stagger, self._turn, dice)
+
+    def _levels_within(self, first: int, last: int) -> tuple[float, float]:
+        """Far enough inside two edges that noise seldom carries a reading beyond them."""
         learning, link = self._learning, self._job.link
-        (low, low_doubt), (high, high_doubt) = (
-            predict_edge(learning.belief, code) for code in learning.judged
-        )
+        low, low_doubt = predict_edge(learning.belief, first)
+        high, high_doubt = predict_edge(learning.belief, last)
         margin = 2.5 * learning.noise + min(max(low_doubt, high_doubt), 2.0)
         return max(low, link.lowest) + margin, min(high, link.highest) - margin - 0.5
 
@@ -137,76 +136,19 @@ class Adaptive:
     def _review(self) -> None:
         job = self._job
         found = self._learning.review()
-        self._reviewed_at = self._sweeps
+        # A surprise calls the next review forward, but not so often that reviews become the run.
+        self._early_review_from = 1.1 * self._sweeps + 2
         seeks_verdict = job.settings.stop == "verdict"
-        spent = self._conversions / min(job.conversions, 25_600)
-        assessment = None
-        if seeks_verdict or (job.limits and spent > _LIMITS_MATTER_FROM and not self._is_decided):
+        is_late = self._conversions > min(0.45 * job.conversions, _LIMITS_MATTER_FROM_CONVERSIONS)
+        undecided = None
+        if seeks_verdict or (job.limits and is_late and not self._is_decided):
             assessment = self._assess(found)
             self._is_decided = assessment.ending is not None
             self.finished = assessment.ending if seeks_verdict else None
+            undecided = None if self._is_decided else assessment
         self._queue.clear()
         if not self.finished:
-            self._queue.extend(self._next_batch(found, None if self._is_decided else assessment))
-
-    def _next_batch(self, found: Audit, undecided: Assessment | None) -> list[Aim | None]:
-        job, learning, agenda = self._job, self._learning, self._agenda
-        seeks_verdict = job.settings.stop == "verdict"
-        is_plain = not (len(learning.belief.shape.features) or any(found.unexplained) or undecided)
-        share = _BATCH_IF_PLAIN if is_plain else _BATCH_IF_IRREGULAR
-        left = -(-(job.conversions - self._conversions) // self._size)
-        length = max(round(self._sweeps * (_BATCH_FOR_VERDICT if seeks_verdict else share)), 4)
-        # Leave a few sweeps to follow up on what the last long batch turns up.
-        length = max(min(length, left - 6), min(left, 6)) if length > 6 else length
-
-        urgent, suspect = agenda.follow_ups(found)
-        in_flight = [self._last_planned] if job.link.overlaps and self._last_planned else []
-        wanted = dict.fromkeys([*urgent, *suspect[: 1 + length // 8], *agenda.routine()])
-        aims = [aim for aim in wanted if aim not in in_flight]
-        probes = round(length * _PROBE_SHARE)
-        if learning.spots.count < agenda.fewest_spots:
-            probes = min(max(probes, len(aims)), length // 2)
-        elif seeks_verdict and aims:
-            probes = length = min(length, len(aims))
-        elif undecided:
-            # Spots serve all windows at once, which is best while many fall short.
-            spread_share = min(max(len(undecided.testimony.windows) / 48, 0.2), 0.75)
-            probes = length - int(length * spread_share)
-            aims += self._near_limits(undecided, probes)
-        else:
-            probes = max(probes, min(len(aims), length // 2))
-        del aims[probes:]
-        if len(aims) < probes:
-            steps = unprobed_steps(learning.belief, found.codes, learning.judged)
-            variance = (learning.noise**2 + 1 / 12) / self._size
-            count, pending = probes - len(aims), in_flight + aims
-            aims += least_certain(
-                learning.belief, learning.judged, steps, pending, count, variance, job.rng
-            )
-        return _interleave([aim for aim in aims if agenda.is_open(aim)], length)
-
-    def _near_limits(self, undecided: Assessment, most: int) -> list[Aim]:
-        testimony, rng = undecided.testimony, self._job.rng
-        aims = list(testimony.ends)
-        for check in undecided.checks:
-            if check.verdict is Verdict.INCONCLUSIVE:
-                is_inl = check.kind == "INL"
-                aims.append((check.code, check.code + (not is_inl)))
-                if is_inl and check.margin < 0 and self._job.settings.reference == "endpoint":
-                    aims += [*self._agenda.ends, aims[-1]]
-        aims += testimony.aims
-        for worst, first, last in testimony.windows[:most]:
-            # Half go to the model's worst code, and half elsewhere, in case the model is wrong.
-            code = worst if rng.random() < 0.5 else int(rng.integers(first, last + 1))
-            aims.append((code, code))
-        aims = list(filter(self._agenda.is_open, aims))
-        rounds = 1 + self._sweeps // 32
-        return list(islice(chain(*[aims] * rounds), most)) if aims else []
-
-
-def _interleave(aims: list[Aim], length: int) -> list[Aim | None]:
-    """Probes evenly among spread sweeps, so that drift touches both alike."""
-    batch: list[Aim | None] = [None] * length
-    for index, aim in enumerate(aims):
-        batch[index * length // len(aims)] = aim
-    return batch
+            left = -(-(job.conversions - self._conversions) // self._size)
+            last = self._last_planned
+            in_flight = [last] if job.link.overlaps and not isinstance(last, Spread) else []
+            self._queue.extend(self._batches.next(found, undecided, self._sweeps, left, in_flight))

@@ -23,6 +23,7 @@ _NOISE_DOUBT = 0.15
 # No edge is trusted beyond this, however quiet the converter.
 _FINEST_LSB = 0.01
 _NARROWEST_WIDTH_LSB = 0.1
+_SIGMAS_TO_FIT = 3.5
 
 
 @kernel
@@ -55,7 +56,7 @@ def read_probe(
         # The model was so wrong that other codes came back. Their edges are evidence too.
         lower = upper = codes[len(codes) // 2]
 
-    predicted = np.empty(EDGES_PER_PROBE)
+    predicted, counts = np.empty(EDGES_PER_PROBE), np.empty(EDGES_PER_PROBE)
     count, found = 0, 0
     for code in _chosen_codes(codes, lower, upper, max(round(0.7 * sigma), 1), gap):
         if not judged[0] <= code <= judged[1] or (count and code <= edges[count - 1].code):
@@ -72,12 +73,17 @@ def read_probe(
         edge.level, edge.code, edge.count = level, code, 0
         edge.seen = above > count_from(codes, code + 1)
         edge.owner = code if edge.seen else edge_owner(shape, state, code, gap, j)
-        predicted[count] = threshold(shape, state, edge.owner, j)
+        predicted[count], counts[count] = threshold(shape, state, edge.owner, j), above
+        # An outer edge is taken by the count expected of it: taking the lucky ones would bias them.
+        expected, _ = fill_chances(levels, predicted[count], sigma, chances[0])
+        fewest = min(expected, len(codes) - expected)
+        if code != lower and code != upper and max(fewest, min(above, len(codes) - above) / 4) < 5:
+            continue
         found += (code == aim[0]) + (code == aim[1])
         count += 1
     if count:
         edges[0].count = count
-        _fill_covariance(edges, predicted, levels, sigma, chances)
+        _fill_covariance(edges, counts, predicted, levels, sigma, chances)
     return count, found == 2
 
 
@@ -99,28 +105,37 @@ def _chosen_codes(codes: Ints, lower: int, upper: int, stride: int, gap: float) 
 
 @kernel
 def _fill_covariance(
-    edges: Records, places: Floats, levels: Floats, sigma: float, chances: Floats
+    edges: Records, counts: Floats, places: Floats, levels: Floats, sigma: float, chances: Floats
 ) -> None:
-    """At the predicted `places` if they fit, since weights taken from a count would bias it low."""
+    """Where the predicted `places` fit, the counts are read about those instead.
+
+    Weights taken from the counts themselves would make narrow codes narrower, and the exact
+    solution has long tails for an edge with few readings beyond it.
+    """
     count = edges[0].count
-    shift, worst = 0.0, 0.0
+    shift = 0.0
     for i in range(count):
         shift += (edges[i].level - places[i]) / count
-    for i in range(count):
-        worst = max(worst, abs(edges[i].level - places[i] - shift))
-    fits = worst < 5 * sigma / math.sqrt(len(levels))
-    densities, stretches = np.empty(count), np.empty(count)
-    for i in range(count):
-        places[i] = places[i] + shift if fits else edges[i].level
-        if i:
-            places[i] = max(places[i], places[i - 1] + min(_NARROWEST_WIDTH_LSB, sigma / 4))
-        noisier, _ = fill_chances(levels, places[i], sigma * (1 + _NOISE_DOUBT), chances[i])
-        total, densities[i] = fill_chances(levels, places[i], sigma, chances[i])
-        stretches[i] = (noisier - total) / densities[i]
+    totals, densities, stretches = np.empty(count), np.empty(count), np.empty(count)
+    for is_predicted in (True, False):
+        fits = is_predicted
+        for i in range(count):
+            places[i] = places[i] + shift if is_predicted else edges[i].level
+            if i:
+                places[i] = max(places[i], places[i - 1] + min(_NARROWEST_WIDTH_LSB, sigma / 4))
+            noisier, _ = fill_chances(levels, places[i], sigma * (1 + _NOISE_DOUBT), chances[i])
+            totals[i], densities[i] = fill_chances(levels, places[i], sigma, chances[i])
+            stretches[i] = (noisier - totals[i]) / densities[i]
+            scatter = count_covariance(chances[i], chances[i])
+            fits &= (totals[i] - counts[i]) ** 2 < _SIGMAS_TO_FIT**2 * scatter
+        if fits:
+            for i in range(count):
+                edges[i].level = places[i] + (totals[i] - counts[i]) / densities[i]
+            break
     for i in range(count):
         for k in range(i + 1):
-            counts = count_covariance(chances[k], chances[i]) + (0.25 if i == k else 0.0)
-            covariance = counts / (densities[i] * densities[k]) + stretches[i] * stretches[k]
+            shared = count_covariance(chances[k], chances[i]) + (0.25 if i == k else 0.0)
+            covariance = shared / (densities[i] * densities[k]) + stretches[i] * stretches[k]
             covariance += _FINEST_LSB**2 if i == k else 0.0
             edges[i].covariance[k] = edges[k].covariance[i] = covariance
 

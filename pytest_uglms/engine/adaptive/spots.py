@@ -37,6 +37,16 @@ def spot_levels(
     return levels
 
 
+def window_levels(spans: Floats, count: int, size: int, stagger: float, dice: Floats) -> Floats:
+    """Rising spots at random within `spans`, rows of (low, high), in turn as they are listed."""
+    low, high = spans[np.arange(len(dice)) % len(spans)].T
+    within = stagger * (2 * np.arange(size) >= size)
+    spots = -(-count // size)
+    places = np.sort((low + dice * (high - low))[:spots])
+    levels: Floats = (places[:, None] + within).ravel()[:count]
+    return levels
+
+
 @kernel
 def read_spots(
     belief: Belief,

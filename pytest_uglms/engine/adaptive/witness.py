@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pytest_uglms.arrays import Floats, Ints
+from pytest_uglms.arrays import Flags, Floats, Ints
 from pytest_uglms.engine.adaptive.audit import PULL, WEIGHT, Audit, Cells
 from pytest_uglms.jit import kernel
 from pytest_uglms.linearity.curves import Curves
@@ -36,9 +36,9 @@ def testify(
     curves: Curves, found: Audit, cells: Cells, limits: Limits, carries: Ints, sigmas: float
 ) -> Testimony:
     testimony = Testimony()
-    carries = carries[curves.inl[carries] - curves.inl[carries - 1] > -1]
     if limits.inl:
         _testify_inl(testimony, curves, found, cells, limits.inl, carries, sigmas)
+    carries = carries[_is_present(curves, carries - 1)]
     for kind, (low, high) in bands(limits).items():
         if kind != "INL":
             shift, variance = _direct(found.widths_plain, found.codes, carries)
@@ -61,7 +61,10 @@ def _testify_inl(
 ) -> None:
     first, last = curves.first, curves.last
     ends = np.array([first, last])
-    edges = np.concatenate([carries - 1, carries, ends])
+    around = np.concatenate([carries - 1, carries])
+    is_present = _is_present(curves, around)
+    edges = np.concatenate([around[is_present], ends])
+    carry_of_edge = np.tile(carries, 2)[is_present].tolist()
     edge_shift, edge_variance = _direct(found.edges_plain, found.codes, edges)
 
     size = 2 << cells.shift
@@ -89,7 +92,7 @@ def _testify_inl(
         if index < len(extremes):
             windows.setdefault(foot + (code - foot) // size * size, code)
         elif index < len(codes) - 2:
-            carry = int(carries[(index - len(extremes)) % len(carries)])
+            carry = carry_of_edge[index - len(extremes)]
             testimony.aims.append((carry - 1, carry))
         else:
             testimony.aims.append((code, code))
@@ -99,6 +102,12 @@ def _testify_inl(
     # An end serves every place at once, so it is worth a probe well before it dominates any one.
     in_the_way = (from_ends[:, short] / (own[short] + _NO_WEIGHT)).sum(axis=1) > 0.7
     testimony.ends = [(code, code) for code in ends[in_the_way].tolist()]
+
+
+def _is_present(curves: Curves, codes: Ints) -> Flags:
+    """A missing code has no edge of its own to measure."""
+    following = np.minimum(codes + 1, curves.last)
+    return curves.inl[following] - curves.inl[codes] > -1
 
 
 def _direct(tally: Floats, probed: Ints, codes: Ints) -> tuple[Floats, Floats]:

@@ -1,0 +1,127 @@
+"""Parts that break the bit-weight model, each in its own way."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from benchmarks.parts import EdgeTableAdc, endpoint_inl, largest, part_with_inl
+from pytest_uglms import Adc
+from pytest_uglms.arrays import Floats, Ints
+
+ShapeMaker = Callable[[Floats, np.random.Generator], Floats]
+
+
+def _random_segments(place: Floats, rng: np.random.Generator) -> Floats:
+    count = rng.choice([8, 16, 32, 64, 128])
+    return rng.standard_normal(count)[(place * count).astype(int)]
+
+
+def _shifted_stretch(place: Floats, rng: np.random.Generator) -> Floats:
+    start = rng.integers(32) / 32 if rng.random() < 0.5 else rng.uniform(0, 31 / 32)
+    return 1.0 * ((place >= start) & (place < start + 1 / 32))
+
+
+def _ripple(place: Floats, rng: np.random.Generator) -> Floats:
+    cycles = np.exp(rng.uniform(np.log(2), np.log(len(place) / 16)))
+    cycles = 2 ** np.round(np.log2(cycles)) if rng.random() < 0.3 else cycles
+    return np.sin(2 * np.pi * (cycles * place + rng.random()))
+
+
+def _compression(place: Floats, rng: np.random.Generator) -> Floats:
+    from_end = place if rng.random() < 0.5 else 1 - place
+    width = np.exp(rng.uniform(np.log(0.002), np.log(0.1)))
+    return np.maximum(1 - from_end / width, 0) ** 2
+
+
+def _bump(place: Floats, rng: np.random.Generator) -> Floats:
+    return np.exp(-0.5 * ((place - rng.uniform(0.02, 0.98)) / rng.uniform(0.004, 0.05)) ** 2)
+
+
+def _odd_carry(place: Floats, rng: np.random.Generator) -> Floats:
+    return 1.0 * (place == rng.integers(1, 8) / 8)
+
+
+SHAPES: dict[str, ShapeMaker] = {
+    "random segments": _random_segments,
+    "a shifted 1/32": _shifted_stretch,
+    "ripple": _ripple,
+    "compression at an end": _compression,
+    "a smooth bump": _bump,
+    "one odd carry": _odd_carry,
+}
+
+
+def misshapen_part(shape: str, bits: int, inl: float, seed: int) -> EdgeTableAdc:
+    """Mismatch of a sixth to five sixths of `inl`, and as much of `shape` as makes up the rest."""
+    rng = np.random.default_rng([seed, bits])
+    base = part_with_inl(bits, inl * rng.uniform(1 / 6, 5 / 6), seed).true_edges * 2**bits
+    base[0] = -np.inf
+    error = SHAPES[shape](np.arange(2**bits) / 2**bits, rng) * rng.choice([-1, 1])
+    if shape == "one odd carry":
+        error = -np.abs(error)  # a late edge would be hidden by the next one
+    low, high = 0.0, 4 * inl
+    for _ in range(24):
+        size = (low + high) / 2
+        part = EdgeTableAdc(base + size * error, seed=seed)
+        low, high = (size, high) if largest(endpoint_inl(part.true_edges)) < inl else (low, size)
+    return EdgeTableAdc(base + high * error, seed=seed)
+
+
+class Tampered:
+    """A part whose codes pass through `change` on their way out."""
+
+    def __init__(self, part: Adc, change: Callable[[Ints], Ints]) -> None:
+        self.bits, self.input_range = part.bits, part.input_range
+        self._part, self._change = part, change
+
+    def convert(self, volts: Floats) -> Ints:
+        return self._change(np.asarray(self._part.convert(volts)))
+
+
+class ToolboxAdc:
+    """adctoolbox's SAR, which is not of our making, with its codes rounded from its weights."""
+
+    input_range = (0.0, 1.0)
+
+    def __init__(self, bits: int, actual: Floats, nominal: Floats, noise: float, seed: int) -> None:
+        self.bits, self._actual, self._nominal = bits, actual, nominal
+        self._noise_volts, self._rng = noise / 2**bits, np.random.default_rng(seed)
+
+    def convert(self, volts: ArrayLike) -> Ints:
+        return self._codes(volts + self._rng.normal(0, self._noise_volts, np.shape(volts)))
+
+    @property
+    def true_edges(self) -> Floats:
+        """By bisection without noise."""
+        codes = np.arange(2**self.bits)
+        low, high = np.full(len(codes), -0.1), np.full(len(codes), 1.1)
+        for _ in range(self.bits + 12):
+            middle = (low + high) / 2
+            is_above = self._codes(middle) >= codes
+            low, high = np.where(is_above, low, middle), np.where(is_above, middle, high)
+        return high
+
+    def _codes(self, volts: Floats) -> Ints:
+        from adctoolbox.models import sar_convert
+
+        fraction = sar_convert(volts, self._actual) @ self._nominal
+        return np.clip(np.rint(fraction * 2**self.bits), 0, 2**self.bits - 1).astype(np.int64)
+
+
+def toolbox_part(
+    bits: int, mismatch: float, seed: int, weights: str = "binary", noise: float = 1.0
+) -> ToolboxAdc:
+    """`weights` is "binary", "redundant" (one weight twice) or "non-binary" (a radix near 1.8)."""
+    units = 2.0 ** np.arange(bits)[::-1]
+    if weights == "redundant":
+        units = np.sort(np.append(units, units[4]))[::-1]
+        units[0] -= units[4]
+    elif weights == "non-binary":
+        units = np.ceil(1.8 ** np.arange(int(bits * 1.17)))[::-1]
+        units[0] += 2**bits - 1 - units.sum()
+        while units[0] > units[1:].sum():
+            units = np.concatenate([[units[0] // 2 + 1, units[0] - units[0] // 2 - 1], units[1:]])
+    rng = np.random.default_rng(seed)
+    actual = units + mismatch * np.sqrt(units) * rng.standard_normal(len(units))
+    return ToolboxAdc(bits, actual / (actual.sum() + 1), units / 2**bits, noise, seed)
