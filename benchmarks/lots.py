@@ -18,6 +18,9 @@ from typing import NamedTuple
 SPEED_UP_TARGET = 1.6
 MEMORY_TARGET_KB = 50
 
+# Start-up is part of the figure, so let Python keep its bytecode, as it does by default.
+ENVIRONMENT = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}
+
 SUITE = """
 def test_linearity(sar_adc, uglms_estimator):
     uglms_estimator.run(sar_adc)
@@ -47,10 +50,9 @@ def run_lot(parts: int, workers: int) -> Cost:
         (folder / "test_lot.py").write_text(SUITE)
         (folder / "conftest.py").write_text(CONFTEST)
         command = [sys.executable, "-m", "pytest", "-q", f"-n{workers}", f"--uglms-lot={parts}"]
+        command += ["--uglms-results=records", "-p", "no:hypothesispytest"]
         start = time.perf_counter()
-        run = subprocess.run(
-            [*command, "--uglms-results=records"], cwd=folder, capture_output=True, text=True
-        )
+        run = subprocess.run(command, cwd=folder, env=ENVIRONMENT, capture_output=True, text=True)
         seconds = time.perf_counter() - start
         records = (json.loads(path.read_bytes()) for path in folder.glob("records/**/*.json"))
         inl_by_part = {record["part"]: record["inl_max"] for record in records}
@@ -78,6 +80,8 @@ def main() -> None:
     print(f"{parts:,} parts of sar16 on {os.cpu_count()} cores")
     print(f"  one process {alone.seconds:.1f} s, -n 2 {shared.seconds:.1f} s")
     print(f"  speed-up {alone.seconds / shared.seconds:.2f} (target: at least {SPEED_UP_TARGET})")
+    rate = (alone.seconds - small[0].seconds) / (shared.seconds - small[2].seconds)
+    print(f"  speed-up of the parts after the first {few:,}, so without start-up: {rate:.2f}")
     for label, cost, workers in (("xdist controller", shared, 2), ("one process", alone, 0)):
         growth_kb = (cost.peak_bytes - small[workers].peak_bytes) / (parts - few) / 1000
         print(f"  memory, {label}: {growth_kb:.1f} kB a part (target: under {MEMORY_TARGET_KB})")

@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from pytest_uglms import Estimator, Limits, SimulatedAdc
-from pytest_uglms.reporting.plots import plot_result
+from pytest_uglms import Estimator, Limits, SimulatedAdc, plot_result
 
 IMAGE = Path(__file__).parents[1] / "docs" / "images" / "inl.png"
 

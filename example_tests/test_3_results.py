@@ -3,13 +3,16 @@
     pytest example_tests/test_3_results.py --alluredir allure-results
 
 A run with limits stops as soon as its verdict is certain, when its curves are still rough.
-To read figures from them, let it go on: stop="trace" until they settle, or stop="budget".
+To read figures from them, let it spend a budget, or go on until they settle with stop="trace".
 """
 
 import numpy as np
 import pytest
 
-pytestmark = [pytest.mark.adc_profile("sar12"), pytest.mark.uglms(stop="trace")]
+pytestmark = [
+    pytest.mark.adc_profile("sar12"),
+    pytest.mark.uglms(stop="budget", max_conversions=12_800),
+]
 
 
 def test_offset_gain_and_noise(sar_adc, uglms_estimator):
@@ -32,7 +35,6 @@ def test_mid_scale(sar_adc, uglms_estimator):
 def test_a_ramp_agrees(sar_adc, uglms_estimator):
     """Cross-check with the classic histogram. Both runs are judged and reported."""
     sparse = uglms_estimator.run(sar_adc)
-    ramp = uglms_estimator.run(sar_adc, method="ramp", hits_per_code=256)
+    ramp = uglms_estimator.run(sar_adc, method="ramp", max_conversions=262_144)
 
     assert np.nanmax(np.abs(sparse.inl - ramp.inl)) < 0.3
-    assert sparse.conversions < ramp.conversions

@@ -8,9 +8,18 @@ if TYPE_CHECKING:
     from pytest_uglms.devices.replay import ReplayAdc
     from pytest_uglms.devices.simulator import SimulatedAdc
     from pytest_uglms.engine.estimator import Estimator
-    from pytest_uglms.errors import CaptureError, ConfigError, DeviceError, RigError, UglmsError
+    from pytest_uglms.errors import (
+        CaptureError,
+        ConfigError,
+        DeviceError,
+        RecordError,
+        RigError,
+        UglmsError,
+    )
     from pytest_uglms.linearity.limits import Limits, Verdict
     from pytest_uglms.linearity.result import Result
+    from pytest_uglms.reporting.csv_tables import curves_csv
+    from pytest_uglms.reporting.plots import plot_result
     from pytest_uglms.reporting.record import load_result
 
 # pytest imports this package in every suite, so NumPy and numba must wait for first use.
@@ -22,13 +31,16 @@ _HOMES = {
     "DeviceInfo": "devices.protocol",
     "Estimator": "engine.estimator",
     "Limits": "linearity.limits",
+    "RecordError": "errors",
     "ReplayAdc": "devices.replay",
     "Result": "linearity.result",
     "RigError": "errors",
     "SimulatedAdc": "devices.simulator",
     "UglmsError": "errors",
     "Verdict": "linearity.limits",
+    "curves_csv": "reporting.csv_tables",
     "load_result": "reporting.record",
+    "plot_result": "reporting.plots",
 }
 
 __all__ = [
@@ -39,13 +51,16 @@ __all__ = [
     "DeviceInfo",
     "Estimator",
     "Limits",
+    "RecordError",
     "ReplayAdc",
     "Result",
     "RigError",
     "SimulatedAdc",
     "UglmsError",
     "Verdict",
+    "curves_csv",
     "load_result",
+    "plot_result",
 ]
 
 

@@ -51,6 +51,7 @@ def uglms_part(request: pytest.FixtureRequest) -> Part:
             "add uglms_part to its arguments"
         )
     ledger.part = bench.part(request.node, number)
+    ledger.outbox.append(("part", {}))
     return ledger.part
 
 

@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from pytest_uglms.reporting.measurement import Measurement
 
 #: Plain data for a test report, which is all that reaches an xdist controller.
-News = tuple[Literal["summary", "record", "failure", "unreached", "finished"], dict[str, Any]]
+News = tuple[
+    Literal["part", "summary", "record", "failure", "unreached", "finished"], dict[str, Any]
+]
 
 
 @dataclass

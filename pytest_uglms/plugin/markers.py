@@ -64,7 +64,7 @@ def read_markers(item: pytest.Item) -> Marked:
 def require_both(first: Limits, second: Limits) -> Limits:
     """The limits that a part meets only if it meets both."""
     references = {limits.reference for limits in (first, second) if limits.inl or limits.reference}
-    if len(references - {None}) > 1 or (first.inl and second.inl and len(references) > 1):
+    if len(references) > 1:
         raise ConfigError(
             "one run cannot judge INL against two references; "
             "state the same one in both limits, or give each a test of its own"

@@ -28,6 +28,7 @@ class Outputs:
         self._config = config
         self._bench = bench
         self._used = False
+        self._any_part_taken = False
         self._roll_call = RollCall()
         self._comparison: Comparison | None = None
         self._store: RecordStore | None = None
@@ -81,7 +82,8 @@ class Outputs:
             pytest.exit(str(error), pytest.ExitCode.INTERRUPTED)
 
     def _take(self, kind: str, content: dict[str, Any]) -> None:
-        self._used |= kind != "finished"
+        self._any_part_taken |= kind == "part"
+        self._used |= kind not in ("part", "finished")
         if kind == "summary":
             from pytest_uglms.reporting.summary import Summary
 
@@ -148,9 +150,13 @@ class Outputs:
             return
         from pytest_uglms.reporting import lot_text, terminal
 
-        if self._bench.options.lot_size is not None:
+        options = self._bench.options
+        if options.lot_size is not None:
             yield from lot_text.lot_summary(self._lot, width)
         elif self._lot.summaries:
             yield from terminal.measurement_table(self._lot.summaries, width)
+        asked = {"lot": options.lot_size, "rig": options.rigs, "capture": options.captures}
+        for name in (name for name in asked if asked[name] and not self._any_part_taken):
+            yield f"--uglms-{name} had no effect: no test used the built-in sar_adc", "yellow"
         if self._comparison is not None:
             yield from self._comparison.lines()

@@ -63,18 +63,19 @@ def write_lot_plot(results_dir: str | os.PathLike[str], lot: Lot) -> None:
 
 def _environment(lot: Lot) -> dict[str, str]:
     summaries = lot.summaries
+    simulated = {"yes" if s.simulated else "no" for s in summaries}
     instruments = sorted({name for s in summaries for name in s.device_details})
     return {
         "lot": lot.name,
         "profile": _listed(s.part_type for s in summaries),
         "rig": _listed(s.rig for s in summaries),
-        "simulated": _listed("yes" if s.simulated else "no" for s in summaries),
+        "simulated": "in part" if len(simulated) > 1 else _listed(simulated),
         "method": _listed(s.method for s in summaries),
         **{
             f"device.{name}": _listed(s.device_details.get(name) for s in summaries)
             for name in instruments
         },
-        **{f"version.{package}": version for package, version in versions().items()},
+        **versions(),
     }
 
 

@@ -56,7 +56,6 @@ def _curve_rows(result: Result) -> list[tuple[str, str]]:
         listed = ", ".join(map(str, result.missing_code_numbers[:_LISTED_CODES]))
         missing += f": {listed}{', ...' if result.missing_codes > _LISTED_CODES else ''}"
     limits = result.limits
-    unreachable = "{:,} at the bottom, {:,} at the top".format(*result.unreachable_codes)
     return [
         ("worst INL", f"{inl} ({result.reference})"),
         ("INL limit", f"{describe_band(*limits.inl)} LSB" if limits and limits.inl else ""),
@@ -67,5 +66,4 @@ def _curve_rows(result: Result) -> list[tuple[str, str]]:
         ("offset error", f"{result.offset_error:+.2f} LSB"),
         ("gain error", f"{result.gain_error:+.2f} LSB ({result.gain_error_percent:+.4f} %)"),
         ("codes judged", "{} to {}".format(*result.code_range)),
-        ("out of reach", unreachable if any(result.unreachable_codes) else ""),
     ]

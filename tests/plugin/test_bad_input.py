@@ -111,6 +111,11 @@ def test_wrong_arguments_of_run_are_errors(suite, arguments, expected):
     assert expected in session.text
 
 
+def test_passed_limits_cannot_move_a_markers_reference(suite):
+    source = MEASURE.replace("run(sar_adc", "run(sar_adc, Limits(dnl=1, reference='best-fit')")
+    assert "two references" in suite(f"@mark.inl_limit(2){source}").expect(errors=1).text
+
+
 def test_an_option_that_hides_the_ini_file_is_refused(suite, pytester, tmp_path):
     pytester.makeini("[pytest]\nuglms_profile = bad.toml")
     session = suite(MEASURE, "--uglms-results", str(tmp_path))

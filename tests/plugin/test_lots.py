@@ -70,6 +70,13 @@ def test_only_devices_that_ask_for_their_part_join_a_lot(suite):
     assert "add uglms_part to its arguments" in session.text
 
 
+def test_an_option_that_no_test_heeded_is_pointed_out(suite):
+    note = "--uglms-lot had no effect"
+    assert note not in suite(MEASURE, "--uglms-lot=2", "--uglms-profile=good.toml").text
+    source = f"@pytest.fixture\ndef sar_adc(): return fakes.good(){MEASURE}"
+    assert note in suite(source, "--uglms-lot=2").text
+
+
 def test_the_summary_is_one_screen_and_allure_gets_one_lot_plot(suite, pytester):
     options = ["--uglms-lot=30", "--alluredir=allure", "--uglms-plots=failed"]
     session = suite(MEASURE, "--uglms-profile=good.toml", *options).expect(passed=30)

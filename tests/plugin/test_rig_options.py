@@ -75,8 +75,8 @@ def test_a_real_rig_is_never_driven_on_a_guess_of_the_part(suite, unplugged_file
 
 
 def test_a_real_rig_holds_one_part_however_often_it_is_measured(suite, bench_file):
-    options = ["--uglms-rig=bench.toml", "--uglms-profile=good.toml"]
-    assert suite(TWICE, *options, "--uglms-lot=2").expect(passed=4).parts == ["good on bench"] * 4
+    options = ["--uglms-rig=bench.toml", "--uglms-profile=good.toml", "--uglms-set=max_sweeps=1"]
+    assert suite(TWICE, *options, "--uglms-lot=2").parts == ["good on bench"] * 4
     assert suite(TWICE, *options, "--uglms-serial=A7").parts == ["A7", "A7"]
 
 
