@@ -62,7 +62,7 @@ bow = {bow}
 """
 
 
-@dataclass
+@dataclass(eq=False)  # pluggy hashes its plugins.
 class Session:
     """A finished suite. Registered as a plugin, it sees the results of in-process runs."""
 
