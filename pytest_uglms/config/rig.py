@@ -152,10 +152,10 @@ def _schema_for(role: str, table: object, catalogue: Catalogue, path: Path) -> t
     if name is None:
         raise ConfigError(f'{path}: "driver" is missing in [{role}]; {suggest("", drivers)}')
     if not isinstance(name, str) or name not in drivers:
-        raise ConfigError(
-            f'{path}: unknown driver "{name}" in [{role}] (one of your own must be in a plugin, '
-            f"or in the conftest.py of a folder given to pytest); {suggest(str(name), drivers)}"
-        )
+        fix = suggest(str(name), drivers)
+        if not fix.endswith("?"):
+            fix += ", or add yours in a plugin or in the conftest.py of a folder given to pytest"
+        raise ConfigError(f'{path}: unknown driver "{name}" in [{role}]; {fix}')
     arguments = {
         key: field
         for key, field in _arguments(drivers[name]).items()

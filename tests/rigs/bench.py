@@ -52,6 +52,10 @@ def as_toml(table, prefix=""):
     return "".join(lines)
 
 
+def ignored(handle, message):
+    """A fault for `Wire.spoil`: the command is lost without a trace."""
+
+
 class Wire:
     """Passes messages to an emulator, except those that a test has chosen to spoil."""
 

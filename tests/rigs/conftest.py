@@ -16,7 +16,8 @@ def _warm_engine():
 
 
 @pytest.fixture
-def make_bench(tmp_path):
+def make_bench(tmp_path, monkeypatch):
+    monkeypatch.setattr("pytest_uglms.devices.rig.instrument._PAUSE_SECONDS", 0.01)
     with ExitStack() as benches:
         yield lambda *args, **kwargs: benches.enter_context(Bench(tmp_path, *args, **kwargs))
 

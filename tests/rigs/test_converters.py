@@ -139,6 +139,33 @@ def test_a_boot_banner_and_replies_to_the_setup_are_dropped(make_bench):
         assert "repeated sweeps" not in adc.info.details
 
 
+@pytest.mark.parametrize("prompt", [b"", b"uart:~$ "])
+@pytest.mark.parametrize("keys", [{}, {"reply": "u16be", "commands": {"read": "BLOCK? {count}"}}])
+def test_a_console_that_echoes(bench, prompt, keys):
+    def console(message):
+        reply = bench.board.handle(message)
+        return message + b"\r\n" + (reply + b"\r\n" if reply else b"") + prompt
+
+    table = bench.table("visa", serve_pty(console, line_end=b""))
+    bench.tables["converter"] = table | keys | {"setup": ["*OPC?", "*CLS"]}
+    with bench.mount() as adc:
+        assert adc.convert(LEVELS).tolist() == CODES
+        assert adc.info.details["converter"] == bench.board.identity
+        assert "repeated sweeps" not in adc.info.details
+
+
+@pytest.mark.parametrize("surplus", [0, 1])
+def test_one_code_a_line(bench, surplus):
+    def one_a_line(handle, message):
+        extra = b"7\n" * surplus if bench.board_wire.spoiled == 1 else b""
+        return extra + handle(message).replace(b",", b"\r\n")
+
+    bench.tables["converter"]["reply"] = "lines"
+    bench.board_wire.spoil("READ", one_a_line, times=99)
+    with bench.mount() as adc:
+        assert adc.convert(LEVELS).tolist() == CODES
+
+
 def test_firmware_with_no_identity(make_bench):
     bench = make_bench(serial=True)
     bench.tables["converter"]["commands"] = {"identify": ""}

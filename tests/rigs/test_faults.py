@@ -6,6 +6,7 @@ import time
 import pytest
 
 from pytest_uglms import Estimator, RigError, SimulatedAdc
+from pytest_uglms.devices.emulators.visa_sim import serve_visa_sim
 from tests.rigs.bench import CODES, LEVELS
 
 TIMEOUT = 0.15
@@ -172,6 +173,32 @@ def test_one_dmm_fault_repeats_the_sweep(make_bench, fault):
     with bench.mount() as adc:
         adc.convert([0.002, 0.001, 0.0])
         assert adc.applied_levels.tolist() == [0.002, 0.001, 0.0]
+
+
+@pytest.mark.parametrize("role", ["source", "converter"])
+@pytest.mark.parametrize("fault", [silence, dropped])
+def test_a_fault_while_connecting_is_tried_again(bench, role, fault):
+    (bench.source_wire if role == "source" else bench.board_wire).spoil("", fault)
+    with mounted_with(bench, role) as adc:
+        assert adc.convert(LEVELS).tolist() == CODES
+
+
+def test_a_silent_serial_port_gets_the_usual_causes(make_bench):
+    bench = make_bench(serial=True)
+    bench.tables["retries"] = 0
+    bench.board_wire.spoil("", silence, times=9)
+    with (
+        pytest.raises(RigError, match=r"baud_rate.*boot_seconds"),
+        mounted_with(bench, "converter"),
+    ):
+        pass
+
+
+def test_an_address_that_pyvisa_sim_does_not_have(bench):
+    with serve_visa_sim({}) as library:
+        bench.tables["source"] |= {"address": "GPIB::9::INSTR", "visa_library": library}
+        with pytest.raises(RigError, match="answered '', then '', not an identity"), bench.mount():
+            pass
 
 
 def test_a_closed_port_is_an_error_and_the_source_stays_off(bench):

@@ -104,6 +104,15 @@ MISTAKES = [
     (SOURCE + 'setup = [":source:voltage 10"]', "should not set a level"),
     (SOURCE + 'setup = ["*CLS;outp 1"]', "switch the output on"),
     (SOURCE + 'setup = [":OUTPut:STATe ON"]', "switch the output on"),
+    (SOURCE + 'commands.on = ":SOUR:VOLT 9;:OUTP ON"', '"on" should not set a level'),
+    (SOURCE + 'commands.off = "VOLT 0"', '"off" should not set a level'),
+    (SOURCE + 'commands.range = "VOLT {range}"', '"range" should not set a level'),
+    (SOURCE + 'commands.level = "VOLT {volts};VOLT MAX"', '"level" should not set a level'),
+    (SWITCHED + 'level = "V {volts};OUT 1"', "or switch the output on"),
+    (SWITCHED + 'level = "V {steps}0"', "next to {steps}, which changes the level"),
+    (SWITCHED + 'level = "V {steps} {volts}"', "has {volts}, but takes {steps}"),
+    (SOURCE + CONVERTER.replace("visa", "VISA"), '"VISA" in [converter]; did you mean "visa"?'),
+    (SOURCE + CONVERTER.replace("visa", "mine"), "choose from iio, visa, or add yours in a plugin"),
     (SOURCE + 'setup = ["A\\nB"]', "one line of plain ASCII"),
     (SOURCE + "list_sweeps = true", "has no list sweeps"),
     (LISTED, "the converter takes no triggers"),
@@ -142,3 +151,18 @@ def test_mistake(tmp_path, text, message):
 def test_harmless_setup_is_accepted(tmp_path, command):
     rig = load(tmp_path, f'{SOURCE}setup = ["{command}"]\n{CONVERTER}')
     assert rig.source.driver.setup == [command]
+
+
+@pytest.mark.parametrize(
+    ("level", "on", "off", "setup"),
+    [
+        ("OUT {volts} V", "OUTP 1", "OUTP 0", "OUTP:LOAD 50"),
+        ("SET VOLT {volts}", "SET ON", "SET OFF", "SET RANGE 10"),
+        ("VSET1:{volts}", "OUT1", "OUT0", "ISET1:0.01"),
+        ("INST CH1;VOLT {volts}", "INST CH1;OUTP ON", "INST CH1;OUTP OFF", "INST CH1"),
+        ("C1:BSWV OFST,{volts}", "C1:OUTP ON", "C1:OUTP OFF", "C1:BSWV WVTP,DC"),
+    ],
+)
+def test_other_dialects_are_not_taken_for_harmful(tmp_path, level, on, off, setup):
+    keys = f'setup = ["{setup}"]\ncommands = {{level = "{level}", on = "{on}", off = "{off}"}}\n'
+    assert load(tmp_path, SCPI + keys + CONVERTER).source.driver.setup == [setup]

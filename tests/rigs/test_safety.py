@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from pytest_uglms import RigError
 from pytest_uglms.devices.rig.drivers import Converter, Source, SourceRange
-from tests.rigs.bench import CATALOGUE, CODES, LEVELS
+from tests.rigs.bench import CATALOGUE, CODES, LEVELS, SOURCES, ignored
 from tests.rigs.test_faults import dropped, silence
 from tests.rigs.test_sources import GENERIC
 
@@ -155,7 +155,9 @@ def test_a_dropped_connection_is_opened_again_to_switch_off(bench):
     assert not bench.alarms
 
 
-def test_a_source_that_is_away_for_a_moment(bench):
+def test_a_source_that_is_away_for_a_moment(bench, monkeypatch):
+    monkeypatch.undo()  # The real pause between connections.
+
     def away(handle, message):
         return handle(message) if time.monotonic() > back else b""
 
@@ -179,6 +181,47 @@ def test_an_unconfirmed_safe_state_is_loud(bench):
         lose_replies()
     assert bench.alarms == [str(raised.value)]
     assert bench.is_safe()  # The commands went out all the same.
+
+
+def test_a_source_that_falls_silent_during_a_sweep_is_still_told_to_switch_off(bench):
+    bench.be_impatient("source", 0.05)
+    bench.tables["retries"] = 1
+
+    def lose_replies():
+        with bench.mount() as adc:
+            bench.source_wire.spoil("", silence, times=999)
+            adc.convert([3.0])
+
+    with pytest.raises(RigError, match="MAY STILL BE ON"):
+        lose_replies()
+    assert bench.is_safe()
+
+
+def test_an_output_that_stays_on_is_loud(bench):
+    with pytest.raises(RigError, match=r"MAY STILL BE ON.*has its output on"), bench.mount():
+        bench.source_wire.spoil("OFF", ignored, times=99)
+    assert bench.alarms
+
+
+@pytest.mark.parametrize("preset", SOURCES)
+def test_an_output_that_tripped_gives_no_codes_and_is_left_off(make_bench, preset):
+    bench = make_bench(preset)
+    with bench.mount() as adc:
+        bench.source.output = False
+        bench.source.driven.clear()
+        with pytest.raises(RigError, match=r"has its output off.*interlock"):
+            adc.convert(LEVELS)
+    assert not bench.source.driven
+    assert not bench.alarms
+
+
+def test_a_recalled_state_that_switches_the_output_on(bench):
+    bench.source.on("*RCL", lambda _: bench.source.handle(b":OUTP ON"))
+    bench.tables["source"]["setup"] = ["*RCL 1"]
+    with pytest.raises(RigError, match="has its output on"), bench.mount():
+        pass
+    assert bench.is_safe()
+    assert not any("RANG" in message for message in bench.source.received)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

@@ -5,11 +5,12 @@ import time
 
 import numpy as np
 import pytest
+import pyvisa
 
-from pytest_uglms import Estimator, Limits, RigError, SimulatedAdc, Verdict
+from pytest_uglms import ConfigError, Estimator, Limits, RigError, SimulatedAdc, Verdict
 from pytest_uglms.devices.emulators.scpi import ScpiEmulator, number
 from pytest_uglms.devices.emulators.tcp import serve_tcp
-from tests.rigs.bench import CODES, DMMS, LEVELS, SOURCES
+from tests.rigs.bench import CODES, DMMS, LEVELS, SOURCES, ignored
 
 GRIDS = {
     "keithley-2400": (20, 5e-4),
@@ -62,7 +63,7 @@ def test_the_last_users_settings_are_undone_before_the_output_goes_on(make_bench
     with bench.mount(safe_level=1.0):
         assert (source.function, source.remote_sense, source.limit_amps) == ("VOLT", False, 0.001)
         assert list(source.driven) == [1.0]
-        settings = [message for message in source.received if message.endswith(";*OPC?")]
+        settings = [message for message in source.received if " " in message]
         assert settings[-1].startswith(":OUTP")
     assert bench.is_safe(1.0)
 
@@ -142,10 +143,81 @@ def test_a_refused_setting_is_named_and_the_output_stays_off(make_bench):
 
 
 def test_a_range_that_did_not_take(bench):
-    bench.source_wire.spoil("RANG 20", lambda handle, message: b"1")
+    bench.source_wire.spoil("RANG 20", ignored, times=9)
     with pytest.raises(RigError, match=r"is on the 0.2 V range, not 20 V"), bench.mount():
         pass
     assert not bench.source.driven
+
+
+def test_a_misspelt_setup_command_gets_the_instruments_own_error(bench):
+    bench.tables["source"]["setup"] = [":OUTP:OF:MODE HIZ"]
+    with pytest.raises(RigError, match=r"Undefined header.*:OUTP:OF:MODE HIZ"), bench.mount():
+        pass
+
+
+def test_a_step_finer_than_the_instruments_is_refused(make_bench):
+    bench = make_bench("keithley-2400")
+    bench.tables["source"]["step_volts"] = 5e-5
+    with pytest.raises(RigError, match=r"the 20 V range has steps of 0.0005 V"), bench.mount():
+        pass
+    assert not bench.source.driven
+
+
+@pytest.mark.parametrize(
+    ("preset", "model"), [("keysight-b2900", "B2912A"), ("keithley-2400", "MODEL 9999")]
+)
+def test_a_finer_step_is_believed_where_the_grid_is_not_known(make_bench, preset, model):
+    bench = make_bench(preset)
+    bench.source.identity = f"Maker,{model},1,1"
+    bench.tables["source"] |= {"step_volts": 1e-5, "identity": model}
+    with bench.mount() as adc:
+        assert adc.source_step == 1e-5
+
+
+def test_a_supply_with_one_command_a_line_and_no_opc(bench):
+    def supply(handle, message):
+        if b"ERR" in message:
+            return b"0  No Error"
+        return None if b";" in message or b"OPC" in message else handle(message)
+
+    bench.source_wire.spoil("", supply, times=999)
+    commands = GENERIC["commands"] | {"confirm": "VOLT?", "confirmation": ""}
+    bench.tables["source"] |= GENERIC | {"join_commands": False, "commands": commands}
+    with bench.mount() as adc:
+        assert adc.convert(LEVELS).tolist() == CODES
+    assert bench.is_safe()
+
+
+def one_board(bench):
+    """Firmware that takes a DAC's word in hexadecimal and reads the converter, on one port."""
+    words = []
+    bench.board.on(":DAC?", lambda text: words.append(int(text, 16)) or "OK")
+    bench.board.probe = lambda: words[-1] * 1e-4
+    commands = {"level": "DAC? {steps:04X}", "on": "", "off": "", "confirm": ""}
+    bench.tables["source"] |= bench.tables["converter"] | GENERIC | {"output_range": [0, 6.5535]}
+    bench.tables["source"]["commands"] = commands | {"confirmation": "OK"}
+    return words
+
+
+def test_one_board_as_source_and_converter_is_opened_once(bench, monkeypatch):
+    words, opened, open_resource = one_board(bench), [], pyvisa.ResourceManager.open_resource
+    monkeypatch.setattr(
+        "pyvisa.ResourceManager.open_resource",
+        lambda *given, **keys: opened.append(given) or open_resource(*given, **keys),
+    )
+    with bench.mount(safe_level=0.5) as adc:
+        assert adc.convert(LEVELS).tolist() == CODES
+        assert len(opened) == 1
+        bench.board_wire.spoil("READ", lambda handle, message: b"1\n" + handle(message))
+        assert adc.convert(LEVELS).tolist() == CODES
+    assert words[-1] == 5000
+
+
+def test_one_connection_cannot_have_two_settings(bench):
+    one_board(bench)
+    bench.tables["converter"]["read_termination"] = "CR"
+    with pytest.raises(ConfigError, match='give them the same "read_termination"'):
+        bench.mount()
 
 
 def test_any_source_by_templates(bench):
@@ -200,7 +272,7 @@ def test_a_list_that_did_not_load_is_not_run(make_bench):
     bench.tables["source"]["list_sweeps"] = True
     bench.tables["converter"]["commands"] = {"arm": "ARM?", "fetch": "FETCH?"}
     bench.source.points = [15.0, 20.0]
-    bench.source_wire.spoil("LIST:VOLT 0", lambda handle, message: b"1", times=9)
+    bench.source_wire.spoil("LIST:VOLT 0", ignored, times=9)
     with bench.mount() as adc, pytest.raises(RigError, match="does not hold the 8 levels"):
         adc.convert(LEVELS)
     assert max(bench.source.driven) < 1

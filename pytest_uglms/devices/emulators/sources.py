@@ -82,14 +82,17 @@ class SourceEmulator(ScpiEmulator):
         if self.output:
             self.driven.append(self.volts)
 
+    def _define_output(self, root: str) -> None:
+        self.on(root + "[:STATe]", self._set_output)
+        self.on(root + "[:STATe]?", lambda _: str(int(self.output)))
+
     def _define_smu(self, root: str, output: str) -> None:
         self.on(root + _LEVEL, self._set_level)
         self.on(root + _LEVEL + "?", lambda _: f"{self.level:+.8E}")
         self.on(root + ":VOLTage:RANGe", self._set_range)
         self.on(root + ":VOLTage:RANGe?", lambda _: f"{self.range:+.6E}")
         self.on(root + ":VOLTage:RANGe:AUTO", self._set_autorange)
-        self.on(output + "[:STATe]", self._set_output)
-        self.on(output + "[:STATe]?", lambda _: str(int(self.output)))
+        self._define_output(output)
         self.on(":ABORt", lambda _: None)  # A list has always ended by the next command.
 
 
@@ -205,7 +208,7 @@ class YokogawaGS200(SourceEmulator):
         self.on(":SOURce:LEVel[:FIX]", self._set_level)
         self.on(":SOURce:PROTection:CURRent", self._set_limit)
         self.on(":SENSe:REMote", self._set_sense)
-        self.on(":OUTPut[:STATe]", self._set_output)
+        self._define_output(":OUTPut")
 
     def reset(self) -> None:
         super().reset()

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import groupby
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,12 +14,14 @@ from pytest_uglms.config.rig import Rig
 from pytest_uglms.devices.protocol import DeviceInfo
 from pytest_uglms.devices.rig.coding import Coding
 from pytest_uglms.devices.rig.guard import GuardedSource
-from pytest_uglms.devices.rig.instrument import Instrument
+from pytest_uglms.devices.rig.instrument import Instrument, SwitchedError
 from pytest_uglms.devices.rig.link import log
 from pytest_uglms.devices.rig.signals import endings_as_interrupts, signals_deferred
+from pytest_uglms.devices.rig.visa_instrument import share_connections
 from pytest_uglms.errors import ConfigError, RigError
 
 Alarm = Callable[[str], None]
+T = TypeVar("T")
 
 _DMM_TOLERANCE = 0.01  # Of the converter's span.
 _PARKING_RECONNECTS = 2
@@ -43,6 +46,7 @@ class RigAdc:
         self._dmm = Instrument(rig.dmm) if rig.dmm else None
         self._instruments = [self._source.instrument, self._converter]
         self._instruments += [self._dmm] if self._dmm else []
+        share_connections(instrument.driver for instrument in self._instruments)
         self._details: dict[str, str] = {}
         self._mounted = self._running = self._alarmed = False
         self._repeats = 0
@@ -76,7 +80,8 @@ class RigAdc:
             try:
                 with self._failing_safely():
                     self._mounted = True
-                    self._start()
+                    self._retrying(self._start)
+                    self._repeats = 0
                 yield self
             finally:
                 self._mounted = False
@@ -91,17 +96,25 @@ class RigAdc:
             raise RigError(f'rig "{self._rig.name}" was released when its test ended')
         with self._failing_safely():
             levels = self._source.snap(np.asarray(volts, dtype=np.float64).ravel())
-            faults: list[RigError] = []
-            while True:
-                try:
-                    return self._sweep(levels, checked)
-                except RigError as error:
-                    faults.append(error)
-                if len(faults) > self._rig.retries:
-                    raise _gave_up(faults) from faults[0].__cause__
-                log.warning("%s; reconnecting to repeat the sweep", faults[-1])
-                self._running = False
-                self._repeats += 1
+            return self._retrying(lambda: self._sweep(levels, checked))
+
+    def _retrying(self, action: Callable[[], T]) -> T:
+        faults: list[RigError] = []
+        while True:
+            try:
+                return action()
+            except RigError as error:
+                faults.append(error)
+            if len(faults) > self._rig.retries or isinstance(faults[-1], SwitchedError):
+                raise _gave_up(faults) from faults[0].__cause__
+            log.warning("%s; reconnecting to try again", faults[-1])
+            self._running = False
+            self._repeats += 1
+            # A source that no longer answers may still obey, and only this connection is known
+            # to lead to it.
+            if self._source.instrument.connected:
+                with signals_deferred(), suppress(RigError):
+                    self._source.park(reconnects=0)
 
     def _start(self) -> None:
         self._source.prepare()

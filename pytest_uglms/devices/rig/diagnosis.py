@@ -116,7 +116,10 @@ def _other_line(probe: Probe) -> str:
     stated = probe.coding
     spread = f"the words run from {probe.words.min()} to {probe.words.max()}"
     if stated.misfits(probe.words).any():
-        return f"wrong coding or bits: {spread}, which does not fit {stated}"
+        return (
+            f"wrong coding or bits: {spread}, which does not fit {stated}; "
+            "check the converter's data sheet, and for a binary reply its byte order"
+        )
     flipped = Coding(stated.bits, stated.width, not stated.twos_complement)
     for coding in (stated, flipped):
         fractions = probe.settled(coding)

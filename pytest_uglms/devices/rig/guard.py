@@ -102,15 +102,15 @@ class GuardedSource:
         share = min(math.log2(max(jump_volts / self._lsb_volts, 1.0)) / self._adc.bits, 1.0)
         return self._short_wait + share * max(self._long_wait - self._short_wait, 0.0)
 
-    def park(self, attempts: int) -> None:
+    def park(self, reconnects: int) -> None:
         """Reach the safe state, on a new connection if the present one fails."""
-        for attempt in range(attempts + 1):
+        for attempt in range(reconnects + 1):
             if not self._needs_parking:
                 return
             try:
                 self._park(reconnect=attempt > 0 or not self.instrument.connected)
             except RigError:
-                if attempt == attempts:
+                if attempt == reconnects:
                     raise
             else:
                 self._needs_parking = False

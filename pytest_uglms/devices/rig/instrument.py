@@ -10,6 +10,10 @@ from pytest_uglms.errors import RigError
 _PAUSE_SECONDS = 0.5
 
 
+class SwitchedError(RigError):
+    """An output is not as we left it. Somebody may have had a reason, so nothing is repeated."""
+
+
 class Instrument:
     """Every failure comes out as a RigError that says which instrument it was."""
 
@@ -26,6 +30,8 @@ class Instrument:
     def call(self, method: str, *arguments: object) -> Any:
         try:
             return getattr(self.driver, method)(*arguments)
+        except SwitchedError as error:
+            raise SwitchedError(*self.fault(str(error)).args) from None
         except RigError as error:
             raise self.fault(str(error)) from None
         except Exception as error:

@@ -27,6 +27,10 @@ _QUIET_SECONDS = 0.05
 _IDENTITY_TRIES = 3
 
 
+class SilenceError(RigError):
+    """A time-out."""
+
+
 class Link:
     """Raises only RigError, with the address and the command."""
 
@@ -37,6 +41,7 @@ class Link:
         self.command = ""
         self._timeout_seconds = self._waiting_seconds = timeout_seconds
         self._write_end = ends[0]
+        self._echoes = False
         try:
             # Managers are shared within a process, so this one is kept but never closed.
             self._manager = pyvisa.ResourceManager(library)
@@ -79,9 +84,15 @@ class Link:
             self._visa.write(self._session, (command + self._write_end).encode("ascii"))
         except Exception as error:
             raise self._lost(error) from None
+        if self._echoes and not any(self._is_echo(self.read()) for _ in range(_MAX_STALE_REPLIES)):
+            raise self.fault("keeps sending without being asked")
 
     def ask(self, command: str, extra_seconds: float = 0.0) -> str:
         self.send(command)
+        return self.read(extra_seconds)
+
+    def read(self, extra_seconds: float = 0.0) -> str:
+        """The next line."""
         return self._line(self._timeout_seconds + extra_seconds).decode("latin-1").strip()
 
     def ask_block(self, command: str, terminated: bool) -> bytes:
@@ -99,9 +110,12 @@ class Link:
         return payload
 
     def identify(self, query: str) -> str:
-        """Get in step with the instrument, and return who it is."""
+        """Get in step with the instrument, see whether it echoes, and return who it is."""
         for _ in range(_IDENTITY_TRIES):
-            first, second = self.ask(query), self.ask(query)
+            first = self.ask(query)
+            if self._is_echo(first):
+                self._echoes, first = True, self.read()
+            second = self.ask(query)
             if first == second and re.search("[A-Za-z]", first):
                 return first
             self.drain()
@@ -110,15 +124,19 @@ class Link:
     def drain(self, quiet_seconds: float = _QUIET_SECONDS) -> bool:
         """Read until the instrument falls silent. True if it had sent anything."""
         for stale in range(_MAX_STALE_REPLIES):
-            try:
-                self._line(quiet_seconds)
-            except RigError:
-                return stale > 0
+            with suppress(RigError):
+                if self._line(quiet_seconds):
+                    continue
+            return stale > 0
         raise self.fault("keeps sending without being asked")
 
     def wait_for_boot(self, seconds: float) -> None:
         time.sleep(seconds)
         self.drain()
+
+    def _is_echo(self, line: str) -> bool:
+        """A serial console repeats each command, perhaps after its prompt."""
+        return bool(re.fullmatch(rf"(.*[>$#].*)?{re.escape(self.command.strip())}", line))
 
     def _line(self, seconds: float) -> bytes:
         return self._bytes(_MAX_REPLY_BYTES, seconds, until_end=True)
@@ -144,7 +162,8 @@ class Link:
 
     def _lost(self, error: Exception) -> RigError:
         if isinstance(error, pyvisa.VisaIOError) and error.error_code == StatusCode.error_timeout:
-            return self.fault(f"gave no whole reply within {self._waiting_seconds:g} s")
+            problem = f"gave no whole reply within {self._waiting_seconds:g} s"
+            return SilenceError(*self.fault(problem).args)
         return self.fault(f"cannot be reached: {_reason(error)}")
 
 

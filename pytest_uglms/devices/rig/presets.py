@@ -4,7 +4,7 @@ Commands and ranges come from the makers' manuals and from the PyMeasure and QCo
 Settling times are cautious guesses. None of this has run on a real instrument.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from pytest_uglms.validation import Schema
@@ -16,6 +16,7 @@ class SourceCommands(Schema):
     level: str | None = None
     on: str | None = None
     off: str | None = None
+    read_output: str = ""
     range: str = ""
     read_range: str = ""
     current_limit: str = ""
@@ -54,6 +55,7 @@ class SourcePreset:
     models: str = ""
     setup: tuple[str, ...] = ()
     ranges: tuple[Range, ...] = ()
+    grid_may_be_finer: bool = False
     abort: str = ""
     language_query: str = ""
     channels: int = 1
@@ -85,6 +87,7 @@ def _keysight(models: str, finest_step: float, *setup: str) -> SourcePreset:
             level=":SOUR{channel}:VOLT {volts}",
             on=":OUTP{channel} ON",
             off=":OUTP{channel} OFF",
+            read_output=":OUTP{channel}?",
             range=":SOUR{channel}:VOLT:RANG {range}",
             read_range=":SOUR{channel}:VOLT:RANG?",
             current_limit=":SENS{channel}:CURR:PROT {amps}",
@@ -98,7 +101,7 @@ def _keysight(models: str, finest_step: float, *setup: str) -> SourcePreset:
             *setup,
         ),
         ranges=_smu_ranges(finest_step),
-        abort=":ABOR (@{channel})",
+        abort=":ABOR",
         channels=2,
     )
 
@@ -109,6 +112,7 @@ SOURCE_PRESETS = {
             level=":SOUR:VOLT:LEV {volts}",
             on=":OUTP 1",
             off=":OUTP 0",
+            read_output=":OUTP?",
             range=":SOUR:VOLT:RANG {range}",
             read_range=":SOUR:VOLT:RANG?",
             current_limit=":SENS:CURR:PROT {amps}",
@@ -142,6 +146,7 @@ SOURCE_PRESETS = {
             level=":SOUR:VOLT:LEV {volts}",
             on=":OUTP ON",
             off=":OUTP OFF",
+            read_output=":OUTP?",
             range=":SOUR:VOLT:RANG {range}",
             read_range=":SOUR:VOLT:RANG?",
             current_limit=":SOUR:VOLT:ILIM {amps}",
@@ -154,13 +159,14 @@ SOURCE_PRESETS = {
         language_query="*LANG?",
     ),
     # The family's coarsest grid is assumed: its levels lie on the finer models' grid as well.
-    "keysight-b2900": _keysight("B29[01][12][A-Z]*", 1e-6),
+    "keysight-b2900": replace(_keysight("B29[01][12][A-Z]*", 1e-6), grid_may_be_finer=True),
     "keysight-b2961a": _keysight("B296[12][A-Z]*", 1e-7, ":OUTP{channel}:ON:AUTO 0"),
     "yokogawa-gs200": SourcePreset(
         SourceCommands(
             level=":SOUR:LEV {volts}",
             on=":OUTP 1",
             off=":OUTP 0",
+            read_output=":OUTP?",
             range=":SOUR:RANG {range}",
             read_range=":SOUR:RANG?",
             current_limit=":SOUR:PROT:CURR {amps}",

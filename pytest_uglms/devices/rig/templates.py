@@ -1,11 +1,12 @@
 """Command templates. Only numbers are ever filled in, so no user's text can become a command."""
 
 import re
-from string import Formatter
+from string import Formatter, digits
 
 from pytest_uglms.errors import ConfigError, RigError
 
-_OPTIONAL_NODES = ("SOU", "LEV", "IMM", "AMP", "STA")
+_OPTIONAL_NODES = ("SOUR", "LEV", "IMM", "AMPL", "STAT")
+_LEVEL = r"\{(?:volts|steps)[^}]*\}"
 
 
 def check_template(
@@ -24,34 +25,45 @@ def check_template(
             known = " and ".join(f"{{{name}}}" for name in allowed) or "no placeholders"
             raise ConfigError(f'"{key}" has {{{name}}}, but takes {known}')
         try:
-            format(1 if name in ("count", "channel") else 1.0, spec or "")
+            format(1 if name in ("count", "channel", "state", "steps") else 1.0, spec or "")
         except ValueError:
             raise ConfigError(f'"{key}" has the unknown number format "{spec}"') from None
     if required and [field[1] for field in fields].count(required) != 1:
         raise ConfigError(f'"{key}" should contain {{{required}}} once')
-    if re.search(r"[\d.+}-]\{volts|\{volts[^}]*\}([\d.{]|[eE][-+]?\d)", template):
-        raise ConfigError(f'"{key}" has a digit or sign next to {{volts}}, which changes the level')
+    if re.search(rf"[\d.+}}-]{_LEVEL}|{_LEVEL}([\d.{{]|[eE][-+]?\d)", template):
+        raise ConfigError(
+            f'"{key}" has a digit or sign next to {{{required}}}, which changes the level'
+        )
 
 
-def check_harmless(setup: str, level: str, on: str) -> None:
-    """A level or "output on" among a user's set-up commands would get past the safe range."""
-    for command in setup.split(";"):
-        header, argument = _essence(command)
-        sets_level = header == _essence(level)[0] and argument != ""
-        if sets_level or (on and (header, argument) == _essence(on)):
+def check_harmless(key: str, template: str, *, level: str, on: str, off: str) -> None:
+    """A fixed level or "output on" within another command would get past the safe range."""
+    header, argument = next(part for part in _essences(level) if re.search(_LEVEL, part[1], re.I))
+    fixed_level = re.escape(argument.partition("{")[0]) + r"([-+.\d]|MIN|MAX|\{RANGE)"
+    switches_on = set() if key == "on" else set(_essences(on)) - set(_essences(off))
+    for part in _essences(template):
+        if part in switches_on or (part[0] == header and re.match(fixed_level, part[1])):
             raise ConfigError(
-                f'"setup" should not set a level or switch the output on ("{setup}"); '
+                f'"{key}" should not set a level or switch the output on ("{template}"); '
                 "the rig does both, within the profile's safe range"
             )
 
 
-def _essence(command: str) -> tuple[list[str], str]:
-    """A header and its argument, alike for SCPI's long and short forms and optional nodes."""
-    plain = command.upper().replace("{CHANNEL}", "").strip()
-    match = re.match(r"(.*?)(\s+|(?=\{)|(?=[-+]?[\d.]+$)|$)(.*)", plain)
-    assert match is not None
-    nodes = [node[:3] for node in match[1].split(":") if node]
-    return [node for node in nodes if node not in _OPTIONAL_NODES], match[3].replace("ON", "1")
+def _essences(message: str) -> list[tuple[tuple[str, ...], str]]:
+    """Each command's header and argument, alike for all of SCPI's ways to write them."""
+    found = []
+    for command in filter(None, map(str.strip, message.upper().split(";"))):
+        plain = command.replace("{CHANNEL}", "")
+        match = re.match(r"(.*?)(\s+|(?=\{)|(?=[-+]?[\d.]+$)|$)(.*)", plain)
+        assert match is not None
+        nodes = (_short_form(node.rstrip(digits)) for node in match[1].split(":") if node)
+        header = tuple(node for node in nodes if node not in _OPTIONAL_NODES)
+        found.append((header, "1" if header == ("OUTP",) and match[3] == "ON" else match[3]))
+    return found
+
+
+def _short_form(node: str) -> str:
+    return node[:3] if len(node) > 4 and node[3] in "AEIOU" else node[:4]
 
 
 def decimal(number: float) -> str:

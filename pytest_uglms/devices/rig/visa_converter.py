@@ -25,8 +25,9 @@ _BLOCK_WORDS = {
     },
 }
 _ReplyFormat = Literal[
-    "text", "u8", "i8", "u16be", "u16le", "i16be", "i16le", "u32be", "u32le", "i32be", "i32le"
-]
+    "text", "lines",
+    "u8", "i8", "u16be", "u16le", "i16be", "i16le", "u32be", "u32le", "i32be", "i32le",
+]  # fmt: skip
 _SEPARATOR = re.compile(r"\s*[,;]\s*|\s+")
 _NUMBER = re.compile(r"[-+]?\d{1,12}(\.\d*)?([eE][-+]?\d{1,2})?", re.ASCII)
 _HEX = re.compile(r"0[xX][0-9a-fA-F]{1,8}")
@@ -105,15 +106,18 @@ class VisaConverter(VisaInstrument, Converter):
     def _words(self, template: str, count: int) -> list[int]:
         query, started = template.format(count=count), time.perf_counter()
         self._awaiting_reply = True
-        words = self._text(query) if self.reply == "text" else self._block(query)
+        words = self._block(query) if self.reply in _BLOCK_WORDS else self._text(query, count)
         if len(words) != count:
             raise self.link.fault(f"sent {len(words)} codes in place of {count}")
         self._awaiting_reply = False
         self._slowest_seconds = max(self._slowest_seconds, time.perf_counter() - started)
         return words
 
-    def _text(self, query: str) -> list[int]:
-        reply = self.link.ask(query).removesuffix(",")
+    def _text(self, query: str, count: int) -> list[int]:
+        reply = self.link.ask(query)
+        if self.reply == "lines":
+            return [self._word(reply), *(self._word(self.link.read()) for _ in range(count - 1))]
+        reply = reply.removesuffix(",")
         return [self._word(text) for text in _SEPARATOR.split(reply)] if reply else []
 
     def _word(self, text: str) -> int:

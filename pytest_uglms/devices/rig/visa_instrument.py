@@ -7,6 +7,7 @@ import socket
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
@@ -14,9 +15,9 @@ from pyvisa import rname
 
 from pytest_uglms.config.rig import Seconds
 from pytest_uglms.devices.rig.drivers import Driver
-from pytest_uglms.devices.rig.link import Link
+from pytest_uglms.devices.rig.link import Link, SilenceError
 from pytest_uglms.devices.rig.templates import check_template, fill
-from pytest_uglms.errors import ConfigError
+from pytest_uglms.errors import ConfigError, RigError
 from pytest_uglms.validation import Integer, Number
 
 #: Our emulators give this as their serial number.
@@ -24,6 +25,15 @@ EMULATED = "EMULATED"
 
 _LINE_ENDS = {"LF": "\n", "CR": "\r", "CRLF": "\r\n"}
 _LineEnd = Literal["LF", "CR", "CRLF"]
+_CONNECTION_KEYS = (
+    "visa_library",
+    "timeout_seconds",
+    "baud_rate",
+    "boot_seconds",
+    "write_termination",
+    "read_termination",
+)
+_NO_ERROR = re.compile(r'[-+]?0+(\s|,|$)|"?no error', re.I)
 
 
 @dataclass(kw_only=True)
@@ -42,6 +52,7 @@ class VisaInstrument(Driver):
 
     def __post_init__(self) -> None:
         self._link: Link | None = None
+        self._host: VisaInstrument | None = None
         self._identity = ""
         self.address = self.address.strip()
         try:
@@ -69,8 +80,21 @@ class VisaInstrument(Driver):
 
     @property
     def link(self) -> Link:
-        assert self._link is not None, "not connected"
-        return self._link
+        link = (self._host or self)._link
+        assert link is not None, "not connected"
+        return link
+
+    def share_connection(self, host: "VisaInstrument") -> None:
+        """Talk through `host`, which connects first, if that is at the same address."""
+        if self._host or str(host._resource_name) != str(self._resource_name):
+            return
+        for key in _CONNECTION_KEYS:
+            if getattr(self, key) != getattr(host, key):
+                raise ConfigError(
+                    f"two tables of the rig file have the address {self.address}, and so share "
+                    f'one connection; give them the same "{key}"'
+                )
+        self._host = host
 
     def close(self) -> None:
         if self._link:
@@ -79,24 +103,33 @@ class VisaInstrument(Driver):
 
     def _open(self, identify: str, models: str = "") -> str:
         """Connect and check who answers. A stranger is sent nothing but `identify`."""
-        ends = _LINE_ENDS[self.write_termination], _LINE_ENDS[self.read_termination]
-        self._link = Link(
-            self.address, self.visa_library, self.timeout_seconds, ends, self.baud_rate or 0
-        )
-        if self.boot_seconds:
-            self.link.wait_for_boot(self.boot_seconds)
-        self._identity = self.link.identify(fill(identify)) if identify else ""
+        if not self._host:
+            ends = _LINE_ENDS[self.write_termination], _LINE_ENDS[self.read_termination]
+            self._link = Link(
+                self.address, self.visa_library, self.timeout_seconds, ends, self.baud_rate or 0
+            )
+            if self.boot_seconds:
+                self.link.wait_for_boot(self.boot_seconds)
+        try:
+            self._identity = self.link.identify(fill(identify)) if identify else ""
+        except SilenceError as error:
+            serial = self._resource_name.interface_type == "ASRL"
+            more = ", baud_rate, and boot_seconds if it restarts on opening" if serial else ""
+            raise RigError(f"{error}; check the address, the terminations{more}") from None
         found = "".join(letter if letter.isprintable() else " " for letter in self._identity)
         self.simulated = self.visa_library.endswith("@sim") or EMULATED in found.split(",")
         if self.identity is not None:
             if self.identity.lower() not in found.lower():
                 raise self.link.fault(f'is "{found}", which lacks the identity "{self.identity}"')
-        elif models and not re.fullmatch(models, [*found.split(","), ""][1].strip(), re.I):
+        elif models and not self._is_one_of(models):
             raise self.link.fault(
                 f'is "{found}", which this driver is not for; check the address, '
                 'or accept a compatible model with the key "identity"'
             )
         return found
+
+    def _is_one_of(self, models: str) -> bool:
+        return bool(re.fullmatch(models, [*self._identity.split(","), ""][1].strip(), re.I))
 
     def _check_in_step(self, identify: str) -> None:
         """A reply that nobody asked for shifts all later ones, without any time-out."""
@@ -109,7 +142,7 @@ class VisaInstrument(Driver):
     def _check_errors(self, query: str) -> None:
         culprit = self.link.command
         reply = self.link.ask(fill(query))
-        if not re.match(r"[-+]?0+\s*(,|$)", reply):
+        if not _NO_ERROR.match(reply):
             self.link.command = culprit
             raise self.link.fault(f"reported {reply[:120]!r} at or before its last command")
 
@@ -118,6 +151,12 @@ class VisaInstrument(Driver):
         for _ in range(100):
             if not re.match(r"[-+]?0*[1-9]", self.link.ask(fill(query))):
                 return
+
+
+def share_connections(drivers: Iterable[Driver]) -> None:
+    """One board may be both source and converter, and most ports can be opened only once."""
+    for host, guest in combinations((d for d in drivers if isinstance(d, VisaInstrument)), 2):
+        guest.share_connection(host)
 
 
 def check_commands(commands: Iterable[tuple[str, str | None]]) -> None:
