@@ -20,7 +20,7 @@ class CaptureOptions(Schema):
 
     coding: Literal["unsigned", "signed", "twos-complement"] | None = None
     shift: Annotated[Integer, Field(ge=0, le=26)] | None = None
-    code_base: Literal[10, 16] | None = None
+    code_base: Literal[2, 10, 16] | None = None
     ignore_codes: tuple[Integer, ...] = ()
 
     encoding: str | None = None

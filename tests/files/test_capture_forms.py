@@ -71,6 +71,25 @@ FORMS = {
     "binary": table("{v:.4f},0b{c:012b}"),
     "signed": table("{v:.4f},{c:+d}", codes=CODES - 2048),
     "typeset minus": table(codes=CODES - 2048).replace("-", "\u2212"),
+    "date and time, tabs": table("2026-03-01 12:00:{i}\t{v:.4f}\t{c}", "time\tvin\tcode"),
+    "date and time, spaces": table("2026-03-01 12:00:{i} {mv:.1f} {c}", "time vin_mV code"),
+    "index without a name": table('"{i}" {v:.4f} {c}', '"vin" "code"'),
+    "whole lines quoted": table('"{v:.4f},{c}"', '"vin,code"'),
+    "unit in a cell of its own": table("{mv:.1f} mV {c}", ""),
+    "column of units": table("{mv:.1f},mV,{c}", "vin,unit,code"),
+    "column of changing units": table("{mv:.1f},mV,{c}", "vin,unit,code").replace(
+        "1000.0,mV", "1.0,V"
+    ),
+    "unit run into the name": table("{mv:.1f},{c}", "VinmV,code"),
+    "Cyrillic unit": table("{mv:.1f};{c}", "U, \u043c\u0412;code"),
+    "full-width punctuation": table("{mv:.1f},{c}", "vin\uff08mV\uff09\uff0ccode"),
+    "input called a reference": table(header="Reference Voltage (V),ADC Code"),
+    "codes called analog": table(header="voltage,analogRead"),
+    "both called ADC": table(header="adc_in,adc_out"),
+    "sample number and value": table("{v:.4f},0,{c}", "vin,sample,value"),
+    "one channel": table("{v:.4f},1,{c}", "vin,channel,raw"),
+    "running count": table("{i},{v:.4f},{c}", "count,vin,code"),
+    "bare binary": table("{v:.4f},{c:012b}"),
     "falling": table(codes=CODES[::-1], volts=VOLTS[::-1]),
 }
 
@@ -107,6 +126,11 @@ def test_stray_byte_does_not_spoil_utf8(tmp_path):
 def test_many_readings_a_row(tmp_path, header):
     adc = load(tmp_path, table("{v:.4f},{c},{c},{c}", header))
     assert readings(adc) == sorted(CLEAN * 3)
+
+
+def test_numbered_columns_are_a_header(tmp_path):
+    adc = load(tmp_path, table("{v:.4f}" + ",{c}" * 5, "0,1,2,3,4,5"))
+    assert readings(adc) == sorted(CLEAN * 5)
 
 
 @pytest.mark.parametrize("padding", ["", ","])

@@ -53,6 +53,14 @@ MISTAKES = {
     "two inputs": (table("{v},{v},{c}", "vset,vmeas,code"), 'line 1: .*input_column="vset"'),
     "two channels": (table("{v},{c},{c}", "vin,ch1,ch2"), 'line 1: .*code_column="ch1"'),
     "no input": (table("{i},{c}", "time,code"), "line 1: no column is clearly the input"),
+    "time for an input": (table("{v},{c}", "time in s,code"), "no column is clearly the input"),
+    "volts beside a DAC": (table("{v},{i}", "adc_volts,dac_code"), "line 1: the input could be"),
+    "two parts": (
+        with_line(table("A,{v},{c}", "board,vin,code"), 200, "B,2.475,3168"),
+        "line 200: .*part or channel 'B', and those above are of 'A'",
+    ),
+    "tallies": (table("{v},{c},16", "vin,code,count"), 'line 1: .*how often.*code_column="code"'),
+    "decimal among binary": (with_line(table("{v},{c:b}"), 2, "0,2"), "line 2: .*code_base=10"),
     "unnamed time": (table("{i},{v},{c}", ""), "line 1: .*input_column=1"),
     "unnamed index": (table("{i},{mv:.0f},{c}", ""), r"line \d+: .*too far apart.*input_column=1"),
     "readings alone": (table("{c},{c},{c}", ""), "line 1: the input looks like a reading"),
@@ -83,6 +91,13 @@ def test_line_numbers_count_comments_and_blocks(tmp_path, monkeypatch):
     monkeypatch.setattr(table_module, "_BLOCK_CHARACTERS", 500)
     text = with_line("# note\n\n" + PLAIN.replace("\n", "\n\n"), 401, "2.0,-1")
     with pytest.raises(CaptureError, match="line 401: "):
+        load(tmp_path, text)
+
+
+def test_second_channel_is_found_beyond_the_first_block(tmp_path, monkeypatch):
+    monkeypatch.setattr(table_module, "_BLOCK_CHARACTERS", 500)
+    text = table("10,{v},{c}", "Channel,vin,code") + table("11,{v},{c}", "")
+    with pytest.raises(CaptureError, match=r"line 258: .*'11'"):
         load(tmp_path, text)
 
 

@@ -19,7 +19,7 @@ _UNIT_NAMES = {
     }.items()
     for prefix in prefixes
     for spelling in (f"{prefix}v", f"{prefix}volt", f"{prefix}volts", f"{prefix}vdc")
-}
+} | {"\u043c\u0432": "mV", "\u043c\u043a\u0432": "uV"}  # in Cyrillic
 # A spreadsheet's error values also begin with "#", but stand where a reading should be.
 _COMMENT = re.compile(r"""\s*"?(#(?!N/A|NV\b|[A-Z/0]+[!?])|//|%|!|;\s*[A-Za-z][^;]*$)""")
 _END_COMMENT = re.compile(r"\s(#\s|//).*")
@@ -29,6 +29,8 @@ _BARE_HEX = re.compile(r"[0-9a-f]{1,8}", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d_]+)")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?!\1)([.,]\d+)?")
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2019", "--  '", "\ufeff\u200b\x1a")
+# East Asian keyboards type a full-width twin of each ASCII character.
+_TYPOGRAPHY |= {0xFEE0 + plain: plain for plain in range(0x21, 0x7F)}
 
 
 def tidy(text: str) -> str:
@@ -55,7 +57,10 @@ def split(line: str, delimiter: str) -> list[str]:
         with suppress(csv.Error):
             quoted = " ".join(line.split()) if delimiter == " " else line
             row = next(csv.reader([quoted], delimiter=delimiter, skipinitialspace=True))
-            return [cell.strip() for cell in row]
+            # A spreadsheet that took whole lines for single cells saves each one in quotes.
+            if not (len(row) == 1 and delimiter in row[0]):
+                return [cell.strip() for cell in row]
+            line = row[0]
     if delimiter == " ":
         return line.split()
     return [cell.strip() for cell in line.split(delimiter)]
@@ -92,6 +97,10 @@ def level(cell: str, decimal: str, per_volt: float, *, grouping: bool) -> float 
 
 
 def code(cell: str, decimal: str, base: int) -> float | None:
+    if base == 2 and is_bare_binary(cell):
+        return int(cell, 2)
+    if base == 2:
+        return _marked_integer(cell)
     if base == 16:
         return int(cell, 16) if _BARE_HEX.fullmatch(cell) else _marked_integer(cell)
     number = decimal_number(cell, decimal, grouping=True)
@@ -104,6 +113,10 @@ def _marked_integer(cell: str) -> int | None:
     if marked := _MARKED_HEX.fullmatch(cell):
         return int(marked[1] + (marked[2] or marked[3]), 16)
     return int(cell, 2) if re.fullmatch("0b[01]+", cell) else None
+
+
+def is_bare_binary(cell: str) -> bool:
+    return 0 < len(cell) <= 32 and not cell.strip("01")
 
 
 def is_bare_hex(cell: str) -> bool:

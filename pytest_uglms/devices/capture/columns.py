@@ -1,6 +1,7 @@
 """Decides which columns hold the input and the codes, and how their numbers are written."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 from pytest_uglms.config.capture_options import CaptureOptions, Column
 from pytest_uglms.devices.capture import cells, names
@@ -15,6 +16,8 @@ class Columns:
     codes: list[int]
     open_ended: bool  #: every cell from the first code on is a reading
     unit: str | None
+    unit_column: int | None  #: where each row gives its level's unit in a cell of its own
+    part_column: int | None  #: says which part or channel a row is of
     decimal: str
     grouping: bool  #: 1,234 is known to be a thousand and more
     base: int
@@ -36,6 +39,9 @@ def choose_columns(layout: Layout, options: CaptureOptions) -> Columns:
     open_ended = not stated and len(codes) > 1 and not table.names[codes[-1]]
     if not stated and len(codes) > 1:
         _check_split_decimals(layout, options, source)
+    unused = sorted(set(range(len(table.names))) - {source, *codes})
+    if not stated:
+        table.refuse_tallies(unused, codes[0])
 
     if not options.input_unit and names.has_strange_prefix(table.names[source]):
         raise table.question(
@@ -44,16 +50,17 @@ def choose_columns(layout: Layout, options: CaptureOptions) -> Columns:
 
     has_millions = any(cell.count(mark) > 1 for _, cell in table.numbers[source] for mark in ".,")
     code_cells = [cell for column in codes for _, cell in table.numbers[column]]
-    is_hex = sum(map(cells.is_bare_hex, code_cells)) > len(code_cells) / 10
     last = f" to {table.label(codes[-1])!r}" if len(codes) > 1 else ""
     return Columns(
         input=source,
         codes=codes,
         open_ended=open_ended,
-        unit=options.input_unit or names.unit_of(table.names[source]),
+        unit=options.input_unit or names.unit_of(table.names[source]) or table.unit_beside(source),
+        unit_column=source + 1 if table.unit_beside(source) else None,
+        part_column=next((at for at in unused if names.labels_parts(table.names[at])), None),
         decimal=options.decimal or _decimal_mark(table, source, codes),
         grouping=has_millions or options.decimal is not None,
-        base=options.code_base or (16 if is_hex else 10),
+        base=options.code_base or _base(code_cells),
         description=f"input {table.label(source)!r}, codes {table.label(codes[0])!r}{last}",
     )
 
@@ -74,10 +81,39 @@ class _Table:
                 if cells.is_number(cell):
                     self.numbers[column].append((line, cell))
         self.filled = [column for column in range(width) if self.numbers[column]]
+        # R and pandas give the index no name, and a date and a time may share one.
+        gap = [""] * (layout.numeric[-1] + 1 - len(header))
+        has_input = Role.INPUT in map(names.role, header)
+        if gap and has_input and not self._suits(header) and self._suits(gap + header):
+            self.names = (gap + self.names)[:width]
         self.roles = [names.role(name) for name in self.names]
+        if len(self.filled) == 2 and self._is_level_then_code(*self.filled):
+            self.roles[self.filled[0]], self.roles[self.filled[1]] = Role.INPUT, Role.CODE
         # "ADC sweep, board 3" above two columns is a title: codes have no fractions.
         if self.roles == [Role.CODE, Role.UNKNOWN] and self.has_fractions(0):
             self.names, self.roles = ["", ""], [Role.UNKNOWN] * 2
+
+    def _suits(self, header: list[str]) -> bool:
+        """The input's name stands above numbers, and that of the codes above whole ones."""
+        inputs = [at for at, name in enumerate(header) if names.role(name) is Role.INPUT]
+        codes = [at for at, name in enumerate(header) if names.may_be_readings(name)]
+        return all(self.numbers[at] for at in inputs) and not any(map(self.has_fractions, codes))
+
+    def _is_level_then_code(self, first: int, second: int) -> bool:
+        """With only two columns to choose from, their numbers can bear out vaguer names."""
+        return (
+            Role.RESULT not in self.roles
+            and names.may_be_input(self.names[first])
+            and names.names_a_reading(self.names[second])
+            and self.has_fractions(first)
+            and not self.has_fractions(second)
+        )
+
+    def unit_beside(self, column: int) -> str | None:
+        """The first row's unit, if every row has one in the next cell."""
+        beside = ("".join(row.cells[column + 1 : column + 2]) for row in self.layout.sample)
+        units = list(map(cells.volt_unit, beside))
+        return units[0] if all(units) else None
 
     def label(self, column: int) -> Column:
         name = self.names[column]
@@ -103,8 +139,9 @@ class _Table:
         if isinstance(column, int):
             found = [column] if column < len(self.names) else []
         else:
+            wanted = cells.tidy(column)
             matches = (
-                [at for at, name in enumerate(self.names) if name and form(name) == form(column)]
+                [at for at, name in enumerate(self.names) if name and form(name) == form(wanted)]
                 for form in (str.strip, str.casefold, names.bare)
             )
             found = next(filter(None, matches), [])
@@ -145,6 +182,11 @@ class _Table:
             free = named + [at for at in free if at > named[-1] and not self.names[at]]
         elif len(free) > 1:
             free = [at for at in free if not self.has_fractions(at) or not self.names[at]] or free
+        if not named and not names.are_repeats([self.names[at] for at in free]):
+            # Beside "value", "sample" counts the samples.
+            likely = [at for at in free if names.may_be_readings(self.names[at])]
+            likely = [at for at in likely if names.bare(self.names[at]) != "sample"]
+            free = likely if len(likely) == 1 else free
         usual = set(free) & set(self.layout.numeric)
         if len(usual) == 1:  # so a few rows with a further, unnamed number are damaged
             free = [column for column in free if column in usual or self.names[column]]
@@ -164,6 +206,19 @@ class _Table:
         later = range(free[-1] + 1, len(self.names)) if len(free) > 1 and stem else ()
         return free + [column for column in later if names.words(self.names[column]) == stem]
 
+    def refuse_tallies(self, unused: list[int], code: int) -> None:
+        """In a histogram for each level, a row stands for many readings or for none."""
+        for column in unused:
+            counts = [cells.code(cell, ".", 10) or 0 for _, cell in self.numbers[column]]
+            is_row_counter = all(one < other for one, other in pairwise(counts))
+            if names.counts_hits(self.names[column]) and not is_row_counter:
+                raise Unreadable(
+                    self.line,
+                    f"the column {quote(self.names[column])} seems to say how often each code was "
+                    "read; list every reading instead, or, if each row is one reading, set "
+                    f"{setting(code_column=self.label(code))}",
+                )
+
     def _example(self, source: int) -> dict[str, Column]:
         others = [column for column in self.layout.numeric if column != source]
         codes = [column for column in others if self.roles[column] is Role.CODE] or others
@@ -178,6 +233,14 @@ class _Table:
                 "capture lists input levels and the codes read at them. If it has those too, "
                 f"name them, as in {setting(input_column='vin', code_column='code')}",
             )
+
+
+def _base(code_cells: list[str]) -> int:
+    """Of codes that have no prefix to say it."""
+    distinct = set(code_cells)
+    if sum(map(cells.is_bare_binary, distinct)) > max(4, 0.9 * len(distinct)):
+        return 2
+    return 16 if sum(map(cells.is_bare_hex, code_cells)) > len(code_cells) / 10 else 10
 
 
 def _check_split_decimals(layout: Layout, options: CaptureOptions, source: int) -> None:

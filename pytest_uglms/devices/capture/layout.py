@@ -56,6 +56,9 @@ def find_layout(lines: list[str], options: CaptureOptions) -> Layout:
     numeric = sorted(column for column, count in votes.items() if count >= enough)
     width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
 
+    if _counts_columns(top := _row(filled[0], delimiter)):
+        below_top = [row for row in rows if row.line > top.line] or rows
+        return Layout(delimiter, top, top.line + 1, numeric, width, below_top)
     title_end = _title_end(filled, delimiter, numeric, width, options)
     below = (_row(line, delimiter) for line in filled if line[0] > title_end)
     first = next((row.line for row in below if numeric[0] in _numeric_columns(row)), filled[-1][0])
@@ -74,6 +77,13 @@ def find_layout(lines: list[str], options: CaptureOptions) -> Layout:
 
 def _row(line: _Line, delimiter: str) -> Row:
     return Row(line[0], cells.split(line[1], delimiter))
+
+
+def _counts_columns(row: Row) -> bool:
+    """pandas heads unnamed columns 0, 1, 2, ... Only a few of those could also be readings."""
+    has_index = row.cells[0] == ""
+    labels = row.cells[has_index:]
+    return len(labels) >= (2 if has_index else 6) and labels == list(map(str, range(len(labels))))
 
 
 def _title_end(
@@ -107,10 +117,13 @@ def _fit(lines: list[_Line], delimiter: str) -> float:
             row = [cell for cell in cells.split(text[:1000], delimiter) if cell]
             others = [cell for cell in row if not cells.is_number(cell)]
             if len(row) - len(others) >= 2:
-                # A cell with a likelier delimiter in it is the sign of a wrong split.
-                torn = any(re.search(r"[\t;|]|\d,|\d +\d", cell) for cell in others)
-                score += 0.5 if torn else 1.0
+                score += 0.5 if any(map(_is_several_cells, others)) else 1.0
     return score
+
+
+def _is_several_cells(cell: str) -> bool:
+    """The sign of a wrong split. A date and a time with a space between them are one cell."""
+    return bool(re.search(r"[\t;|]|\d,", cell)) or all(map(cells.is_number, cell.split()))
 
 
 def _find_header(

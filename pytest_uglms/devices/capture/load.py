@@ -85,7 +85,7 @@ def _load(path: Path, bits: int, stated: Range | None, options: CaptureOptions) 
         "columns": columns.description,
         "readings": f"{len(recording.codes):,} at {len(recording.levels):,} levels",
         "levels": scale,
-        "coding": coding_name + ", hexadecimal" * (columns.base == 16),
+        "coding": coding_name + {2: ", binary", 16: ", hexadecimal"}.get(columns.base, ""),
         "input_range": f"{volts[0]:.6g} to {volts[1]:.6g}, {origin}",
     }
     if ignored:

@@ -25,14 +25,20 @@ _ROLES = {
     Role.CODE: "codes?|adc|dout|output|digital|lsb",
 }
 _COUNTERS = {"t", "i", "n", "no", "nr", "id", "row", "step", "#"}
+_COUNTERS |= {"rep", "repeat", "repetition", "trial", "iteration"}
 _READINGS = re.compile("readings?|samples?|raw|counts?|results?|values?|data|out")
+_READ_FROM = {"adc", "ain", "code", "read", "raw", "value"}
 _PARTS = {"adc", "a", "ch", "chan", "channel", "dut", "part", "board", "chip", "device", "unit"}
+_PART_LABEL = re.compile(
+    "(ch|chan|channel|dut|part|board|chip|device|die|site|serial|sn)( (id|no|nr|number|name))?"
+)
 _BRACKETS = re.compile(r"[\[({<]([^\])}>]*)[\])}>]")
 _OTHER_UNITS = {"", "-", "s", "ms", "us", "ns", "lsb", "code", "codes", "count", "counts", "%"}
 
 
 def words(name: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
+    spaced = re.sub(r"(?i)(in|put|out|age|set)([mu\u03bc]v)\b", r"\1 \2", name)
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", spaced)
     joined = re.sub(r"(?<![^\W_])([mu\u03bc]|milli|micro)[ _-](?=v)", r"\1", spaced.casefold())
     return re.findall(r"[^\W\d_]+|#", joined)
 
@@ -77,6 +83,27 @@ def _role(name: str) -> Role:
 
 def may_be_readings(name: str) -> bool:
     return role(name) is Role.CODE or any(map(_READINGS.fullmatch, words(name)))
+
+
+def may_be_input(name: str) -> bool:
+    """True of "Reference [V]" and "adc_in" too, which serve where no other column does."""
+    found = words(name)
+    says_volts = bool(unit_of(name)) or "voltage" in found
+    return says_volts or found[-1:] == ["in"] or role(name) is Role.INPUT
+
+
+def names_a_reading(name: str) -> bool:
+    """The likes of "analogRead" and "ADC level", in spite of their word for an input."""
+    found = set(words(name))
+    return "dac" not in found and (may_be_readings(name) or bool(found & _READ_FROM))
+
+
+def labels_parts(name: str) -> bool:
+    return not re.search(r"\d", name) and bool(_PART_LABEL.fullmatch(" ".join(words(name))))
+
+
+def counts_hits(name: str) -> bool:
+    return bare(name) in ("count", "counts", "hits", "occurrences")
 
 
 def are_repeats(names: list[str]) -> bool:

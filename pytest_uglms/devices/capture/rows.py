@@ -49,12 +49,13 @@ class RowReader:
         self._seen_short_row = False
         self._used = [columns.input, *columns.codes]
         first_row = layout.sample[0].cells
-        is_hex = columns.base == 16 or any(
+        needs_parser = columns.base != 10 or any(
             cell.lower().startswith("0x") for cell in first_row[columns.codes[0] :][:1]
         )
         # Base 0 goes by each cell's prefix.
-        parse_hex = partial(int, base=16 if columns.base == 16 else 0)
-        self._converters = dict.fromkeys(columns.codes, parse_hex) if is_hex else None
+        parse = partial(int, base=0 if columns.base == 10 else columns.base)
+        self._converters = dict.fromkeys(columns.codes, parse) if needs_parser else None
+        self._part: str | None = None
         named = len(layout.header.cells) if layout.header else 0
         self._widest = max(layout.width, named, max(self._used) + 1)
 
@@ -74,6 +75,8 @@ class RowReader:
         layout, columns = self._layout, self._columns
         if not lines or not lines[0].strip() or max(self._used) >= layout.width:
             return None
+        if columns.unit_column is not None:
+            return None
         if columns.decimal == ",":
             text = "\n".join(lines)
             if "." in text or layout.delimiter == ",":
@@ -84,6 +87,11 @@ class RowReader:
         for column in self._used:
             kinds[column] = "f8"
         is_all_numbers = "U1" not in kinds
+        part = columns.part_column
+        if part is not None:
+            if part >= layout.width:
+                return None
+            kinds[part] = "O"
         converters: Any = self._converters
         try:
             parsed = np.loadtxt(
@@ -103,6 +111,8 @@ class RowReader:
             levels, codes = parsed[:, columns.input].copy(), np.delete(parsed, columns.input, 1)
         else:
             if self._has_stray_cells(parsed):
+                return None
+            if part is not None and set(map(str.strip, parsed[f"f{part}"])) != {self._part}:
                 return None
             levels = parsed[f"f{columns.input}"].copy()
             codes = np.column_stack([parsed[f"f{column}"] for column in columns.codes])
@@ -136,6 +146,7 @@ class RowReader:
                 level, readings = self._read_row(row, is_last)
             except ValueError as problem:
                 raise Unreadable(number, self._explain(str(problem), number, is_last)) from None
+            self._check_same_part(row, number)
             levels.append(level)
             counts.append(len(readings))
             kept.append(number)
@@ -147,6 +158,20 @@ class RowReader:
             np.array(codes, np.int64),
         )
 
+    def _check_same_part(self, row: list[str], line: int) -> None:
+        """Read as one, several parts would average each other's errors away."""
+        column = self._columns.part_column
+        if column is None or column >= len(row) or not row[column]:
+            return
+        self._part = self._part or row[column]
+        if row[column] != self._part:
+            raise Unreadable(
+                line,
+                f"this row is of part or channel {quote(row[column])}, and those above are of "
+                f"{quote(self._part)}; save each in a file of its own, or, if all are one "
+                "converter's readings, rename that column",
+            )
+
     def _read_row(self, row: list[str], is_last: bool) -> tuple[float, list[float]]:
         layout, columns = self._layout, self._columns
         many = len(columns.codes) > 1
@@ -157,6 +182,8 @@ class RowReader:
             raise ValueError(f"{shown} has {len(row)} cell(s) where other rows have {layout.width}")
 
         cell = row[columns.input]
+        if columns.unit_column is not None:
+            cell = " ".join(row[columns.input : columns.unit_column + 1]).strip()
         level = cells.level(cell, columns.decimal, self._per_volt, grouping=columns.grouping)
         if level is None or not abs(level) < _MAX_MAGNITUDE:
             raise ValueError(self._describe("input level", cell))
@@ -179,6 +206,11 @@ class RowReader:
             return int(cell)
         code = cells.code(cell, self._columns.decimal, self._columns.base)
         if code is None or not abs(code) < _MAX_MAGNITUDE:
+            if self._columns.base == 2:
+                raise ValueError(
+                    f"the code {quote(cell)} is not binary like those above "
+                    f"(for decimal codes set {setting(code_base=10)})"
+                )
             if cells.is_bare_hex(cell):
                 raise ValueError(
                     f"the code {quote(cell)} is not a decimal number "
