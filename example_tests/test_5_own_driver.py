@@ -6,7 +6,7 @@ and Linux IIO you need no code at all: see docs/rigs.md.
 
 import pytest
 
-from pytest_uglms import SimulatedAdc
+from pytest_uglms import DeviceInfo, SimulatedAdc
 
 
 class EvaluationBoard:
@@ -29,6 +29,7 @@ class BoardAdc:
     bits = 12
     input_range = (0.0, 2.5)
     source_step = 2.5 / 2**20  # optional: every level then lies on the DAC's grid
+    info = DeviceInfo("evaluation board", simulated=True)  # optional: its name in reports
 
     def __init__(self, board):
         self._board = board

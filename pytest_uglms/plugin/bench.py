@@ -44,6 +44,12 @@ class Bench:
             if self.has_real_rig and self.session_profile is None:
                 raise ConfigError("--uglms-rig needs --uglms-profile, to say which part is mounted")
 
+    @property
+    def distinct_parts(self) -> int:
+        """A real rig measures the same part each time, unless serial numbers say otherwise."""
+        is_one_part = self.has_real_rig and not self.options.serials
+        return 1 if is_one_part else self.options.lot_size or 1
+
     def marked_profile(self, item: pytest.Item) -> "Profile | None":
         """A relative path starts from the test's file, or else from pytest's rootdir."""
         name = read_markers(item).profile

@@ -1,5 +1,6 @@
 """The `uglms_estimator` fixture: the engine, with a test's limits and settings filled in."""
 
+from dataclasses import replace
 from typing import Any
 
 import pytest
@@ -31,6 +32,7 @@ class JudgedEstimator:
     @property
     def settings(self) -> Settings:
         """The settings that the next run on `sar_adc` would have."""
+        self._ledger.estimator_used = True
         ours = self._ledger.mounted is not None
         profile = (self._bench.profile if ours else self._bench.chosen_profile)(self._item)
         return Settings(**self._resolve_settings(profile, read_markers(self._item), {}))
@@ -43,6 +45,7 @@ class JudgedEstimator:
         """
         __tracebackhide__ = True
         item, ledger = self._item, self._ledger
+        ledger.estimator_used = True
         if not isinstance(limits, Limits | None):
             raise ConfigError(f"limits should be a Limits, as in Limits(inl=2.0), not {limits!r}")
         marked = read_markers(item)
@@ -59,6 +62,10 @@ class JudgedEstimator:
         except Exception as error:
             ledger.aborted.append(AbortedRun(adc, error, had_limits=bool(limits)))
             raise
+        if ledger.wraps_mounted(adc) and (info := getattr(ledger.mounted, "info", None)):
+            result = replace(
+                result, device=info.name, simulated=info.simulated, device_details=info.details
+            )
         for run in ledger.aborted:
             run.made_good |= run.adc is adc and (bool(limits) or not run.had_limits)
         ledger.unjudged.append(
@@ -79,7 +86,7 @@ class JudgedEstimator:
 
     def _profile_of(self, adc: Adc, marked: Marked) -> Profile | None:
         """The default profile describes only the part that was simulated from it."""
-        if adc is self._ledger.mounted:
+        if adc is self._ledger.mounted or self._ledger.wraps_mounted(adc):
             return self._bench.profile(self._item)
         profile, bits = self._bench.chosen_profile(self._item), getattr(adc, "bits", None)
         if profile is None or bits in (None, profile.adc.bits):

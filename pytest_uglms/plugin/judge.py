@@ -5,11 +5,12 @@ or a fixture can turn a bad part into a pass.
 """
 
 from collections.abc import Generator
+from inspect import signature
 from typing import TYPE_CHECKING
 
 import pytest
 
-from pytest_uglms.errors import DeadDeviceError, DeviceError, UglmsError
+from pytest_uglms.errors import DeadDeviceError, DeviceError, RigError, UglmsError
 from pytest_uglms.linearity.limits import Verdict
 from pytest_uglms.plugin.bench import BENCH
 from pytest_uglms.plugin.collection import uses_plugin
@@ -23,9 +24,13 @@ if TYPE_CHECKING:
 class LinearityFailure(UglmsError, AssertionError):
     """The part did not PASS. As an AssertionError it is "failed" in Allure, and not "broken"."""
 
+    __module__ = "builtins"  # Allure starts its message with the exception's full name.
+
 
 class NothingMeasured(UglmsError, AssertionError):
     """A test has a limit that no run was judged against."""
+
+    __module__ = "builtins"
 
 
 def pytest_runtest_setup(item: pytest.Item) -> None:
@@ -59,6 +64,7 @@ def _judged(item: pytest.Item, phase: str) -> Generator[None, None, None]:
         outcome = yield
     except (Exception, pytest.fail.Exception, pytest.skip.Exception) as error:
         if LEDGER in item.stash and not isinstance(error, pytest.exit.Exception):
+            _name_its_kind(error)
             _judge(item.stash[LEDGER], error)
         raise
     # A run in a fixture waits for the call, so that a bad part is a failure and not an error.
@@ -87,25 +93,43 @@ def _judge(ledger: Ledger, raised: BaseException | None) -> None:
             continue
         ledger.post_failure(part_id, broken=not dead)
     failed = bool(complaints or unproven or raised)
-    _attach(ledger.item.config, measurements, [run.error for run in aborted], failed)
+    _attach(ledger, measurements, [run.error for run in aborted], failed)
 
-    if complaints and isinstance(raised, pytest.skip.Exception | DeadDeviceError | None):
+    if complaints and (raised is None or isinstance(raised, DeadDeviceError) or _is_skip(raised)):
         raise LinearityFailure("\n".join(complaints)) from None
     if complaints and raised is not None:
         raised.add_note("\n".join(complaints))
     if unproven and raised is None:
+        _name_its_kind(unproven[0])
         unproven[0].add_note("The test caught this error, but its limits were never checked.")
         raise unproven[0]
 
 
+def _is_skip(error: BaseException) -> bool:
+    from unittest import SkipTest
+
+    return isinstance(error, pytest.skip.Exception | SkipTest)
+
+
+def _name_its_kind(error: BaseException) -> None:
+    """Allure sorts errors by their text, in which a subclass shows only its own name."""
+    if isinstance(error, DeviceError) and type(error).__module__ != DeviceError.__module__:
+        kind = RigError if isinstance(error, RigError) else DeviceError
+        error.add_note(f"This is a {kind.__name__}: it says nothing about the part.")
+
+
 def _require_measurement(ledger: Ledger) -> None:
     __tracebackhide__ = True
-    limits = read_markers(ledger.item).limits
+    item, fix = ledger.item, "call uglms_estimator.run(sar_adc)"
+    limits = read_markers(item).limits
     if limits and limits not in ledger.limits_applied:
         raise NothingMeasured(
-            f"{ledger.item.name} has a limit marker but measured nothing against it; "
-            "call uglms_estimator.run(sar_adc)"
+            f"{item.name} has a limit marker but measured nothing against it; {fix}"
         )
+    # Without a marker the test may be about something else, so this is only a warning.
+    arguments = signature(item.function).parameters if isinstance(item, pytest.Function) else ()
+    if "uglms_estimator" in arguments and not ledger.estimator_used:
+        item.warn(pytest.PytestWarning(f"{item.name} measured nothing; {fix}"))
 
 
 def _report(ledger: Ledger, measurement: "Measurement") -> str | None:
@@ -132,12 +156,18 @@ def _report(ledger: Ledger, measurement: "Measurement") -> str | None:
 
 
 def _attach(
-    config: pytest.Config, measurements: "list[Measurement]", errors: list[Exception], failed: bool
+    ledger: Ledger, measurements: "list[Measurement]", errors: list[Exception], failed: bool
 ) -> None:
+    config = ledger.item.config
     if not (measurements or errors) or not config.getoption("allure_report_dir", None):
         return
-    from pytest_uglms.reporting.allure_attachments import attach_measurement, attach_sweeps
+    from pytest_uglms.reporting.allure_attachments import (
+        attach_measurement,
+        attach_sweeps,
+        name_parts,
+    )
 
+    name_parts(ledger.part_ids())
     plots = config.stash[BENCH].options.plots
     for measurement in measurements:
         attach_measurement(measurement, plots=plots == "all" or (plots == "failed" and failed))

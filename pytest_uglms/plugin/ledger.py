@@ -34,6 +34,7 @@ class Ledger:
     item: pytest.Item
     part: Part | None = None
     mounted: "Adc | None" = None  #: the device that our own `sar_adc` made
+    estimator_used: bool = False
     #: The markers' limits at each finished run; a marker added later has not been judged.
     limits_applied: list[Limits] = field(default_factory=list)
     unjudged: "list[Measurement]" = field(default_factory=list)
@@ -41,8 +42,20 @@ class Ledger:
     outbox: list[News] = field(default_factory=list)
     _part_ids: "list[tuple[Adc, str]]" = field(default_factory=list)
 
+    def wraps_mounted(self, adc: "Adc") -> bool:
+        """`adc` holds our `sar_adc`, to log or count its readings, say, and has no name itself."""
+        members = getattr(adc, "__dict__", {})
+        return (
+            self.mounted is not None
+            and any(member is self.mounted for member in members.values())
+            and getattr(adc, "bits", None) == self.mounted.bits
+            and getattr(adc, "info", None) in (None, getattr(self.mounted, "info", None))
+        )
+
     def part_id(self, adc: "Adc") -> str:
         """The id under which lots, records and STDF know the part behind `adc`."""
+        if self.mounted is not None and self.wraps_mounted(adc):
+            adc = self.mounted
         for known, part_id in self._part_ids:
             if known is adc:
                 return part_id

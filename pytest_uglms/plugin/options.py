@@ -192,7 +192,7 @@ def _refuse_lost_ini(config: pytest.Config) -> None:
     A path outside the project then hides the project's ini file, and the profile's limits with it.
     """
     arguments, start = config.invocation_params.args, config.invocation_params.dir
-    if config.option.file_or_dir or config.option.inifilename:
+    if config.getoption("file_or_dir", None) or config.getoption("inifilename", None):
         return
     for option, value in pairwise(arguments):
         if not re.fullmatch("--uglms-[a-z-]+", str(option)) or not os.path.exists(start / value):

@@ -103,6 +103,7 @@ class Outputs:
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
         if self._used:
             self._roll_call.disqualify(self._lot)
+            self._lot.planned_parts = self._bench.distinct_parts if self._any_part_taken else 0
         if self._store is not None:
             count = self._store.written
             self._notes.append(
@@ -159,4 +160,4 @@ class Outputs:
         for name in (name for name in asked if asked[name] and not self._any_part_taken):
             yield f"--uglms-{name} had no effect: no test used the built-in sar_adc", "yellow"
         if self._comparison is not None:
-            yield from self._comparison.lines()
+            yield from self._comparison.lines(width)

@@ -19,7 +19,12 @@ _BROKEN = "uglms_broken"
 def pytest_runtest_makereport(
     item: pytest.Item, call: pytest.CallInfo[None]
 ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+    raised = call.excinfo
     report = yield
+    if report.skipped and raised and raised.errisinstance(LinearityFailure):
+        # pytest puts a unittest.TestCase's own skip in place of whatever else was raised.
+        call.excinfo = raised
+        report = pytest.TestReport.from_item_and_call(item, call)
     ledger = item.stash.get(LEDGER, None)
     news: list[News] = []
     if ledger is not None:

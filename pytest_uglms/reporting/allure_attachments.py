@@ -1,13 +1,21 @@
 """Attachments for the running test. Called from a fixture, they would miss the test's body."""
 
+from collections.abc import Iterable
+
 import allure
 
 from pytest_uglms.errors import DeviceError
 from pytest_uglms.reporting.csv_tables import curves_csv, sweeps_csv
 from pytest_uglms.reporting.key_figures import key_figures
 from pytest_uglms.reporting.measurement import Measurement
+from pytest_uglms.reporting.text import printable
 
 _TYPE = allure.attachment_type
+
+
+def name_parts(part_ids: Iterable[str]) -> None:
+    """Else Allure takes the next part's session for a retry, and a good part hides a bad one."""
+    allure.dynamic.parameter("part id", printable(", ".join(part_ids)))
 
 
 def attach_measurement(measurement: Measurement, plots: bool = True) -> None:

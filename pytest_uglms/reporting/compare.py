@@ -5,6 +5,7 @@ Whole curves are compared, not their peaks: a part can change shape and keep its
 
 import math
 import os
+from collections import defaultdict
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -17,18 +18,12 @@ from pytest_uglms.arrays import Floats
 from pytest_uglms.errors import RecordError
 from pytest_uglms.linearity.result import RESOLUTION_LSB, Result
 from pytest_uglms.reporting.record import Record, load_result, read_record, to_heading, to_result
-from pytest_uglms.reporting.text import (
-    Line,
-    align,
-    counted,
-    figure,
-    natural_key,
-    printable,
-    shorten,
-)
+from pytest_uglms.reporting.table import Row, fit_table
+from pytest_uglms.reporting.text import Line, counted, figure, natural_key, printable, shorten
 
 #: The chance that an unchanged part is flagged, if both runs' error bars are right.
 FALSE_ALARM = 1e-3
+_HEADINGS = ["part", "|INL|", "|DNL|", "surest move, LSB at code", ""]
 _MAX_ROWS = 20
 _MAX_NOTES = 3
 
@@ -57,7 +52,8 @@ class Comparison:
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self._shown_folder = printable(str(folder))
         self.changes: list[Change] = []
-        self._new_parts: list[str] = []
+        self._new_parts: set[str] = set()
+        self._new_verdicts: defaultdict[str, set[str]] = defaultdict(set)
         self._notes: list[str] = []
         self._earlier: dict[str, dict[tuple[str, int], tuple[datetime, Path]]] = {}
         root = Path(folder).absolute()
@@ -87,7 +83,7 @@ class Comparison:
         part, test, index = record["part"], record["test"], record["index"]
         known = self._earlier.get(part)
         if not known:
-            self._new_parts.append(part)
+            self._new_parts.add(part)
             return
         path = (known.get((test, index)) or max(known.values()))[1]
         try:
@@ -98,29 +94,29 @@ class Comparison:
         now = to_result(record, part)
         excess, remark = _judge(before, now)
         if before.verdict and now.verdict and before.verdict != now.verdict:
-            remark += f"; {before.verdict} -> {now.verdict}"
+            self._new_verdicts[f"{before.verdict} -> {now.verdict}"].add(part)
         inl, dnl = (before.inl_max, now.inl_max), (_dnl_peak(before), _dnl_peak(now))
         self.changes.append(Change(part, test, index, inl, dnl, excess, remark))
 
-    def lines(self) -> list[Line]:
+    def lines(self, width: int = 80) -> list[Line]:
         changed = sum(change.excess > 1 for change in self.changes)
-        title = (
-            f"compared with {self._shown_folder}: {changed:,} of "
-            f"{counted(len(self.changes), 'measurement')} moved beyond both runs' uncertainty"
-        )
-        lines = [Line(title, "yellow" if changed else None), *self._table()]
+        tally = f"{changed:,} of {counted(len(self.changes), 'measurement')}"
+        lines = [
+            Line(f"compared with {self._shown_folder}:"),
+            Line(f"{tally} moved beyond both runs' uncertainty", "yellow" if changed else None),
+            *self._table(width),
+        ]
+        for verdicts, parts in sorted(self._new_verdicts.items()):
+            lines.append(Line(f"{verdicts}: {_some_of(parts)}", "yellow"))
         if self._new_parts:
-            names = sorted(set(self._new_parts), key=natural_key)
-            listed = ", ".join(shorten(printable(name), 32) for name in names[:_MAX_NOTES])
-            more = f" and {len(names) - _MAX_NOTES:,} more" if len(names) > _MAX_NOTES else ""
-            lines.append(Line(f"no earlier record of {listed}{more}"))
+            lines.append(Line(f"no earlier record of {_some_of(self._new_parts)}"))
         notes = sorted(set(self._notes))
         lines += [Line(f"left out: {note}", "yellow") for note in notes[:_MAX_NOTES]]
         if len(notes) > _MAX_NOTES:
             lines.append(Line(f"left out: {counted(len(notes) - _MAX_NOTES, 'more file')}"))
         return lines
 
-    def _table(self) -> list[Line]:
+    def _table(self, width: int) -> list[Line]:
         if not self.changes:
             return []
         ranked = sorted(
@@ -129,19 +125,23 @@ class Comparison:
         # Every flagged part is named, however many there are.
         shown = ranked[: max(_MAX_ROWS, sum(change.excess > 1 for change in ranked))]
         ambiguous = len({change.part for change in ranked}) < len(ranked)
-        rows = [["part", "test" * ambiguous, "|INL|", "|DNL|", "surest move, LSB"]]
+        rows = []
         for change in shown:
-            test = shorten(printable(change.test.partition("::")[2] or change.test), 24)
+            test = printable(change.test.split("::", 1)[-1]) if ambiguous else ""
             peaks = [" -> ".join(map(figure, pair)) for pair in (change.inl_max, change.dnl_max)]
-            remark = f"{change.remark}{'  CHANGED' if change.excess > 1 else ''}"
-            rows.append([shorten(printable(change.part), 32), test * ambiguous, *peaks, remark])
-        heading, *body = align(rows, "<<>><")
-        lines = [Line(heading, "bold")]
-        for text, change in zip(body, shown, strict=True):
-            lines.append(Line(text, "yellow" if change.excess > 1 else None))
+            flagged = change.excess > 1
+            cells = [printable(change.part), *peaks, change.remark, "CHANGED" * flagged]
+            rows.append(Row(test, cells, "yellow" if flagged else None))
+        lines = fit_table(_HEADINGS, rows, "<>><<", width)
         if len(shown) < len(ranked):
             lines.append(Line(f"and {len(ranked) - len(shown):,} that moved less"))
         return lines
+
+
+def _some_of(parts: set[str]) -> str:
+    names = sorted(parts, key=natural_key)
+    listed = ", ".join(shorten(printable(name), 32) for name in names[:_MAX_NOTES])
+    return listed + (f" and {len(names) - _MAX_NOTES:,} more" if len(names) > _MAX_NOTES else "")
 
 
 def _dnl_peak(result: Result) -> float:
@@ -179,5 +179,5 @@ def _surest(kind: str, move: Floats, sigma: Floats, threshold: float) -> _Shift:
     code = int(np.argmax(excess))
     if not excess[code]:
         return _Shift(0.0, "none")
-    text = f"{kind} {move[code]:+.2f} ± {sigma[code]:.2f} at code {code}"
+    text = f"{kind} {move[code]:+.2f} ± {sigma[code]:.2f} at {code}"
     return _Shift(float(excess[code]), text)

@@ -77,6 +77,7 @@ class Lot:
 
     def __init__(self, name: str | None = None) -> None:
         self._name = name
+        self.planned_parts = 0  #: how many were asked for, where that is known
         self.summaries: list[Summary] = []
         self._failures: defaultdict[str, set[tuple[Bin, str]]] = defaultdict(set)
 

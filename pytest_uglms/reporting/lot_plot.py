@@ -9,7 +9,12 @@ from matplotlib.ticker import MaxNLocator
 
 from pytest_uglms.reporting import canvas
 from pytest_uglms.reporting.lot import Distribution, Lot
-from pytest_uglms.reporting.lot_text import MAX_DISTRIBUTIONS, describe_yield, label_of
+from pytest_uglms.reporting.lot_text import (
+    MAX_DISTRIBUTIONS,
+    describe_shortfall,
+    describe_yield,
+    label_of,
+)
 from pytest_uglms.reporting.text import figure as number
 
 _ACROSS = 3
@@ -19,14 +24,15 @@ def plot_lot(lot: Lot) -> Figure:
     shown, left_out = lot.distributions(MAX_DISTRIBUTIONS)
     rows = max(1, math.ceil(len(shown) / _ACROSS))
     subtitle = "each part's worst reading, in LSB"
+    parts = lot.parts()
+    if len(parts) < lot.planned_parts:
+        subtitle = f"{describe_shortfall(lot, parts)}  ·  {subtitle}"
     if lot.name:
         subtitle = f"lot {canvas.drawable(lot.name, 32)}  ·  {subtitle}"
     if left_out:
         subtitle += f"; {left_out} more with a higher Cpk or none"
     with canvas.house_style():
-        figure = canvas.new_figure(
-            1.3 + 2.6 * rows, describe_yield(lot.parts()).capitalize(), subtitle
-        )
+        figure = canvas.new_figure(1.3 + 2.6 * rows, describe_yield(parts).capitalize(), subtitle)
         figure.subplots_adjust(top=1 - 1.1 / figure.get_figheight(), hspace=0.5, wspace=0.2)
         if not shown:
             canvas.say_instead(figure.subplots(), "No part has a curve.")

@@ -38,13 +38,18 @@ def lot_summary(lot: Lot, width: int = 80) -> list[Line]:
     if not parts:
         return []
     rejects = Counter(part.bin for part in parts if part.bin is not Bin.GOOD)
+    is_sound = not rejects and len(parts) >= lot.planned_parts
     name = f"lot {shorten(printable(lot.name), 24)}" if lot.name else "lot"
-    lines = [Line(f"{name}: {describe_yield(parts)}", "red" if rejects else "green")]
+    lines = [Line(f"{name}: {describe_yield(parts)}", "green" if is_sound else "red")]
     if rejects:
         counts = ", ".join(f"{rejects[bin]:,} {bin.label}" for bin in sorted(rejects))
         lines += map(Line, textwrap.wrap(f"not good: {counts}", max(width, 72)))
-    if lot.summaries and all(summary.verdict is None for summary in lot.summaries):
-        lines.append(Line("No measurement had limits: good means only that the tests passed."))
+    if len(parts) < lot.planned_parts:
+        lines.append(Line(describe_shortfall(lot, parts), "yellow"))
+    good = (part for part in parts if part.bin is Bin.GOOD)
+    if unjudged := sum(not any(s.verdict for s in part.summaries) for part in good):
+        note = f"{counted(unjudged, 'part')} had no limits: good means only that the tests passed"
+        lines.append(Line(note, "yellow"))
     return [*lines, *_distribution_table(lot), *_worst_parts(parts, width)]
 
 
@@ -57,6 +62,11 @@ def describe_yield(parts: Sequence[Part]) -> str:
         "" if not simulated else f" ({'all' if simulated == len(parts) else simulated} simulated)"
     )
     return f"yield {percent:.1f} %, {good:,} of {counted(len(parts), 'part')} good{note}"
+
+
+def describe_shortfall(lot: Lot, parts: Sequence[Part]) -> str:
+    """A skip, Ctrl-C or a crashed worker leaves parts out, and the yield must not hide that."""
+    return f"incomplete: results for only {len(parts):,} of the {lot.planned_parts:,} parts"
 
 
 def label_of(distribution: Distribution, among: Sequence[Distribution]) -> str:

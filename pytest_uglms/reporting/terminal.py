@@ -4,25 +4,16 @@ from collections.abc import Iterable
 
 from pytest_uglms.linearity.limits import Verdict
 from pytest_uglms.reporting.summary import Summary
-from pytest_uglms.reporting.text import (
-    Line,
-    Tone,
-    align,
-    columns_of,
-    counted,
-    figure,
-    printable,
-    shorten,
-)
+from pytest_uglms.reporting.table import Row, fit_table
+from pytest_uglms.reporting.text import Line, Tone, figure, printable
 
 _TONES: dict[Verdict | None, Tone] = {
     Verdict.PASS: "green",
     Verdict.FAIL: "red",
     Verdict.INCONCLUSIVE: "yellow",
 }
-_HEADINGS = ["test", "device", "INL", "DNL", "margin", "conversions", "time", "verdict"]
-# A row may run past a narrow terminal: a name cut shorter than this no longer finds the test.
-_LEAST_TEST_COLUMNS = 40
+_HEADINGS = ["device", "INL", "DNL", "margin", "conversions", "time", "verdict"]
+_SIMULATED = "(sim)"
 
 
 def failure_message(summary: Summary, repeat: str | None = None) -> str:
@@ -42,42 +33,43 @@ def device_label(device: str, part: str, simulated: bool) -> str:
     return printable(f"{device} ({', '.join(notes)})" if notes else device)
 
 
-def measurement_table(
-    summaries: Iterable[Summary], width: int = 80, max_rows: int | None = None
-) -> list[Line]:
-    """With `max_rows`, the worst measurements are the ones shown."""
-    ranked = sorted(summaries, key=Summary.worst_first)
-    if not ranked:
+def measurement_table(summaries: Iterable[Summary], width: int = 80) -> list[Line]:
+    shown = sorted(summaries, key=Summary.listing_order)
+    if not shown:
         return []
-    shown = sorted(ranked[:max_rows], key=Summary.listing_order)
     # Where all are simulated, one line can say so and leave the room to the names.
-    all_simulated = all(summary.simulated for summary in ranked)
-    rows = [_HEADINGS, *(_cells(summary, all_simulated) for summary in shown)]
-    rest = align([row[1:] for row in rows], "<>>>>><")
-    room = max(_LEAST_TEST_COLUMNS, width - max(map(columns_of, rest)) - 3)
-    heading, *body = align([[shorten(row[0], room), *row[1:]] for row in rows], "<<>>>>><")
-
-    lines = [Line(heading, "bold")]
-    for text, summary in zip(body, shown, strict=True):
-        lines.append(Line(text, "red" if summary.fault else _TONES.get(summary.verdict)))
-    if len(shown) < len(ranked):
-        lines.append(Line(f"and {counted(len(ranked) - len(shown), 'better measurement')}"))
-    note = " Every device is simulated." if all_simulated else ""
-    return [*lines, Line(f"INL, DNL and margin are in LSB.{note}")]
+    all_simulated = all(summary.simulated for summary in shown)
+    one_file = len({summary.test.partition("::")[0] for summary in shown}) == 1
+    rows = [
+        Row(
+            _test_label(summary, one_file),
+            _cells(summary, all_simulated),
+            "red" if summary.fault else _TONES.get(summary.verdict),
+        )
+        for summary in shown
+    ]
+    legend = "INL, DNL and margin are in LSB."
+    if all_simulated:
+        legend += " Every device is simulated."
+    elif any(summary.simulated for summary in shown):
+        legend += f" {_SIMULATED} marks a simulated device."
+    return [*fit_table(_HEADINGS, rows, "<>>>>><", width), Line(legend)]
 
 
 def dnl_span(summary: Summary) -> str:
     return f"{figure(summary.dnl_min, '+.2f')}/{figure(summary.dnl_max, '+.2f')}"
 
 
+def _test_label(summary: Summary, without_file: bool) -> str:
+    test = summary.test.split("::", 1)[-1] if without_file else summary.test
+    return printable(test) + (f" (run {summary.index + 1})" if summary.index else "")
+
+
 def _cells(summary: Summary, all_simulated: bool) -> list[str]:
-    path, _, test = summary.test.partition("::")
-    again = f" (run {summary.index + 1})" if summary.index else ""
     device = summary.device if summary.part in summary.device else summary.part
-    mark = " (simulated)" if summary.simulated and not all_simulated else ""
+    mark = f" {_SIMULATED}" if summary.simulated and not all_simulated else ""
     return [
-        printable(test or path) + again,
-        shorten(printable(device), 32) + mark,
+        printable(device) + mark,
         figure(summary.inl_max),
         dnl_span(summary),
         figure(summary.margin, "+.2f"),

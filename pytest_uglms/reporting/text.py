@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import Literal, NamedTuple
 
 Tone = Literal["red", "green", "yellow", "bold"]
@@ -53,27 +54,31 @@ def columns_of(text: str) -> int:
 
 def shorten(text: str, columns: int) -> str:
     """Cut out the middle, since names tend to differ at their ends."""
-    keep = min(len(text), columns)
-    short = text
-    while columns_of(short) > columns and keep > 0:
-        short = f"{text[: keep // 2]}..{text[len(text) - (keep + 1) // 2 :]}"
-        keep -= 1
-    return short
+    if columns_of(text) <= columns:
+        return text
+    head = _leading(text, (columns - 2) // 2)
+    return f"{head}..{_leading(text[::-1], columns - 2 - columns_of(head))[::-1]}"
 
 
-def align(rows: Sequence[Sequence[str]], sides: str) -> list[str]:
+def _leading(text: str, columns: int) -> str:
+    return text[: sum(filled <= columns for filled in accumulate(map(columns_of, text)))]
+
+
+def align(rows: Sequence[Sequence[str]], sides: str, gap: int = 2) -> list[str]:
     """Pad cells into columns. `sides` has a < or a > for each, and empty columns vanish."""
     widths = [max(map(columns_of, column)) for column in zip(*rows, strict=True)]
 
     def pad(cell: str, width: int, side: str) -> str:
-        gap = " " * (width - columns_of(cell))
-        return cell + gap if side == "<" else gap + cell
+        filler = " " * (width - columns_of(cell))
+        return cell + filler if side == "<" else filler + cell
 
     return [
-        "  ".join(
+        (" " * gap)
+        .join(
             pad(cell, width, side)
             for cell, width, side in zip(row, widths, sides, strict=True)
             if width
-        ).rstrip()
+        )
+        .rstrip()
         for row in rows
     ]

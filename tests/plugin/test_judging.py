@@ -51,6 +51,7 @@ def test_inconclusive_fails(suite):
         "run(fakes.good()); run(fakes.bowed())",
         "with suppress(BaseException): run(fakes.bowed())",
         "run(fakes.bowed()); pytest.skip('never mind')",
+        "run(fakes.bowed()); raise SkipTest('never mind')",
         "run(fakes.bowed(), Limits(inl=50))",
         "run(fakes.bowed()); raise KeyError('and this too')",
     ],
@@ -58,6 +59,7 @@ def test_inconclusive_fails(suite):
 def test_no_way_round_a_bad_run(suite, body):
     session = suite(f"""
         from contextlib import suppress
+        from unittest import SkipTest
 
         @mark.inl_limit(3.0)
         def test_it(uglms_estimator):
@@ -65,6 +67,55 @@ def test_no_way_round_a_bad_run(suite, body):
             {body}
     """).expect(failed=1)
     assert "INL limit exceeded" in session.text
+
+
+def test_a_unittest_case_cannot_skip_its_way_round_a_bad_run(suite):
+    session = suite("""
+        import unittest
+
+        @mark.inl_limit(3.0)
+        class TestPart(unittest.TestCase):
+            @pytest.fixture(autouse=True)
+            def _take(self, uglms_estimator):
+                self.measure = uglms_estimator.run
+
+            def test_bad(self):
+                self.measure(fakes.bowed())
+                self.skipTest("never mind")
+
+            def test_unmeasured(self):
+                self.skipTest("no bench")
+    """).expect(failed=1, skipped=1)
+    assert "test_bad - INL limit exceeded" in session.text
+
+
+def test_an_unused_estimator_is_pointed_out(suite):
+    session = suite("""
+        def test_forgot(sar_adc, uglms_estimator): pass
+        def test_of_the_settings(uglms_estimator): assert uglms_estimator.settings.overlap
+        def test_of_the_device(sar_adc): pass
+    """).expect(passed=3, warnings=1)
+    assert "test_forgot measured nothing" in session.text
+
+
+def test_a_wrapper_round_sar_adc_is_still_that_simulated_part(suite):
+    session = suite("""
+        class Logged:
+            def __init__(self, adc):
+                self.adc, self.bits, self.input_range = adc, adc.bits, adc.input_range
+
+            def convert(self, volts):
+                return self.adc.convert(volts)
+
+        def test_it(sar_adc, uglms_estimator):
+            uglms_estimator.run(sar_adc)
+            uglms_estimator.run(Logged(sar_adc))
+            uglms_estimator.run(Logged(fakes.good()))
+    """).expect(passed=1)
+    bare, wrapped, other = session.results
+    assert (wrapped.device, wrapped.simulated, wrapped.limits) == (bare.device, True, bare.limits)
+    assert session.parts == [bare.device, bare.device, "Logged"]
+    assert other.limits is None
 
 
 def test_runs_in_fixtures_are_judged(suite):

@@ -132,6 +132,18 @@ def test_powered(power, sar_adc): pass
     assert bins(source, "--uglms-lot=2") == {"SN-part1": "GOOD", "SN-part2": "TEST_ERROR"}
 
 
+def test_the_yield_owns_up_to_parts_that_were_never_measured(suite):
+    source = """
+        def test_part(sar_adc, uglms_estimator, uglms_part):
+            if uglms_part.number == 2:
+                pytest.skip("empty socket")
+            uglms_estimator.run(sar_adc)
+    """
+    options = ["--uglms-profile=good.toml", "--uglms-lot=3"]
+    assert "incomplete: results for only 2 of the 3 parts" in suite(source, *options).text
+    assert "incomplete" not in suite(MEASURE, *options).text
+
+
 def test_deselected_tests_do_not_count_against_a_part(bins):
     assert list(bins(TWICE, "--uglms-lot=2", "-k", "again").values()) == ["GOOD", "GOOD"]
 

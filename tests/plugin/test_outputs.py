@@ -1,6 +1,7 @@
 """Allure, JUnit, records, comparison and STDF, as the plugin wires them."""
 
 import json
+import re
 from xml.etree import ElementTree
 
 import numpy as np
@@ -37,7 +38,7 @@ def test_allure_tells_a_bad_part_from_a_broken_rig(suite, pytester, allure_tests
         "test_bad": ("failed", EVERYTHING),
         "test_rig": ("broken", ["Sweeps before the error"]),
     }
-    assert "INL limit exceeded" in tests["test_bad"]["statusDetails"]["message"]
+    assert tests["test_bad"]["statusDetails"]["message"].startswith("LinearityFailure: INL limit")
     assert "RigError" in tests["test_rig"]["statusDetails"]["message"]
     assert "L7" in (pytester.path / "allure/environment.properties").read_text()
     assert (pytester.path / "allure/categories.json").exists()
@@ -51,6 +52,30 @@ def test_plots_can_be_kept_for_failures_only(suite, allure_tests, choice, of_fai
     tests = allure_tests()
     assert attached(tests["test_good"]) == ["Key figures"]
     assert attached(tests["test_bad"]) == of_failure
+
+
+def test_allure_does_not_take_the_next_part_for_a_retry(suite, pytester):
+    options = ["--alluredir=allure", "--uglms-plots=none", "--uglms-profile=good.toml"]
+    for serial in ("A", "B", "B"):
+        suite(MEASURE, *options, f"--uglms-serial={serial}")
+    tests = [json.loads(path.read_bytes()) for path in pytester.path.glob("allure/*-result.json")]
+    assert (len(tests), len({test["historyId"] for test in tests})) == (3, 2)
+
+
+def test_any_kind_of_rig_error_is_in_allures_rig_category(suite, pytester, allure_tests):
+    source = """
+        class Unplugged(RigError): pass
+
+        @pytest.fixture
+        def sar_adc(): raise Unplugged("no answer")
+
+        def test_part(sar_adc, uglms_estimator): pass
+    """
+    suite(source, "--alluredir=allure").expect(errors=1)
+    message = allure_tests()["test_part"]["statusDetails"]["message"]
+    categories = json.loads((pytester.path / "allure/categories.json").read_bytes())
+    matched = [rule["name"] for rule in categories if re.fullmatch(rule["messageRegex"], message)]
+    assert matched == ["Rig fault"]
 
 
 def test_nothing_is_drawn_without_allure(suite, monkeypatch):

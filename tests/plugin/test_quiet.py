@@ -21,3 +21,9 @@ def test_nothing_is_printed_written_or_imported(pytester):
     ours = [line for line in run.outlines if "uglms" in line or "ADC" in line]
     assert [line.partition(":")[0] for line in ours] == ["plugins"]
     assert not (pytester.path / "allure/categories.json").exists()
+
+
+def test_help_lists_the_options(suite):
+    session = suite(None, "--help")
+    assert session.run.ret == 0
+    assert "--uglms-profile=NAME|FILE" in session.text.replace("profile NAME", "profile=NAME")

@@ -1,5 +1,6 @@
 """How --uglms-rig and --uglms-check-rig reach the rigs. The drivers have tests of their own."""
 
+import re
 import shutil
 import socket
 from pathlib import Path
@@ -84,7 +85,7 @@ def test_a_rig_that_cannot_be_reached_is_broken(suite, unplugged_file, allure_te
     options = ["--uglms-rig=bench.toml", "--uglms-profile=good.toml", "--alluredir=allure"]
     session = suite(MEASURE, *options).expect(errors=1)
     assert not session.results
-    assert "pytest_uglms" not in session.text
+    assert not re.search(r"pytest_uglms[/\\]", session.text), "no traceback through our files"
     assert allure_tests()["test_part"]["status"] == "broken"
     assert (unplugged_file.parent / "allure/categories.json").exists()
 

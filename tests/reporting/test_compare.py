@@ -33,8 +33,8 @@ def compare(tmp_path):
     [
         (make_result(1.0), "none", False),
         (make_result(1.2), "1.00 -> 1.20", False),
-        (make_result(1.5), "INL +0.50 ± 0.07 at code 128", True),
-        (make_result(1.5, sigma=0.2), "INL +0.50 ± 0.21 at code 128", False),
+        (make_result(1.5), "INL +0.50 ± 0.07 at 128", True),
+        (make_result(1.5, sigma=0.2), "INL +0.50 ± 0.21 at 128", False),
         (make_result(-1.0), "1.00 -> 1.00", True),
         (make_result(2.5), "PASS -> FAIL", True),
         (make_result(bits=9), "8 bits -> 9 bits", True),
@@ -46,6 +46,23 @@ def test_only_a_move_beyond_both_uncertainties_is_flagged(keep, compare, now, wo
     text = compare(now)
     assert words in text
     assert ("CHANGED" in text) == flagged
+
+
+def test_a_new_verdict_is_named_though_the_move_is_small(keep, compare):
+    keep(make_result(1.75))
+    text = compare(make_result(2.0))
+    assert "PASS -> INCONCLUSIVE: sar8 #7" in text
+    assert "CHANGED" not in text
+
+
+def test_the_table_fits_80_columns(keep, tmp_path):
+    keep(make_result(1.0, bits=16), part="sar16 #1000")
+    comparison = Comparison(tmp_path)
+    for test in ("t.py::test_linearity[part1000]", "t.py::test_again[part1000]"):
+        comparison.add(to_record(measure(make_result(2.5, bits=16), part="sar16 #1000", test=test)))
+    _folder, *lines = comparison.lines(80)
+    assert max(len(line.text) for line in lines) <= 80
+    assert text_of(lines).count("CHANGED") == 2
 
 
 def test_noise_at_thousands_of_codes_raises_no_alarm(keep, compare):

@@ -73,7 +73,9 @@ def test_no_cpk_is_claimed_without_a_spread(peaks):
 
 
 def test_a_lot_without_limits_says_what_good_means():
-    assert "No measurement had limits" in text_of(lot_summary(lot_of(parts_with([9], limits=None))))
+    lot = lot_of([*parts_with([9, 9], limits=None), *parts_with([1])])
+    assert "1 part had no limits" in text_of(lot_summary(lot))
+    assert "no limits" not in text_of(lot_summary(lot_of(parts_with([1]))))
 
 
 def test_a_big_mixed_lot_fits_one_screen_in_any_order():

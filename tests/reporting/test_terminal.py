@@ -1,4 +1,5 @@
 import json
+import re
 
 import execnet
 import pytest
@@ -53,20 +54,28 @@ def test_the_table_has_a_row_for_each_measurement():
 def test_simulated_devices_are_marked_among_real_ones():
     real = summarize(make_result(device="bench", simulated=False))
     table = text_of(measurement_table([real, summarize()]))
-    assert "sar8 #7 (simulated)" in table
-    assert table.count("simulated") == 1
+    assert "sar8 #7 (sim)" in table
+    assert "bench (sim)" not in table
+    assert "(sim) marks a simulated device" in table
+    assert "sim" not in text_of(measurement_table([real]))
 
 
-def test_a_shortened_table_keeps_the_worst():
-    summaries = [summarize(make_result(peak, device=f"p{peak}")) for peak in (1, 3, 0.5, 2)]
-    table = text_of(measurement_table(summaries, max_rows=2))
-    assert [name in table for name in ("p1", "p3", "p0.5", "p2")] == [False, True, False, True]
-    assert "and 2 better measurements" in table
+@pytest.mark.parametrize("width", [80, 100, 200])
+def test_the_table_fits_the_terminal_and_loses_no_figure(width):
+    summaries = [
+        summarize(make_result(2.0, device="部品" * 40 + " #7"), test="a.py::test_" + "long_" * 9),
+        summarize(make_result(device="bench", simulated=False), test="b.py::test_it", part="SN1"),
+    ]
+    lines = measurement_table(summaries, width)
+    assert max(columns_of(line.text) for line in lines) <= width
+    text = " ".join(text_of(lines).split())
+    assert re.search(r"a.py::test_(long_){9} 部品.* #7 \(sim\) 2.00 .* 12 ms INCONCLUSIVE", text)
+    assert "b.py::test_it SN1 1.00 -0.01/+0.01 +0.89 3,456 12 ms PASS" in text
 
 
-def test_long_and_wide_test_names_fit_the_terminal():
-    lines = measurement_table([summarize(test="t.py::" + "部品" * 40), summarize()], width=120)
-    assert columns_of(lines[1].text) == columns_of(lines[2].text) < 120
+def test_a_short_name_shares_its_rows_line_at_80_columns():
+    _, row, _ = measurement_table([summarize(make_result(device="sar16 #146068"))], 80)
+    assert re.fullmatch("test_linearity +sar16 #146068 .* PASS", row.text)
 
 
 @pytest.mark.parametrize("name", AWKWARD_NAMES, ids=range(len(AWKWARD_NAMES)))
