@@ -64,6 +64,9 @@ class Rigs:
                     verdict = "ready (simulated)" if adc.info.simulated else "ready"
             except UglmsError as error:
                 problems = [str(error)]
+            except KeyboardInterrupt:  # Outside a session, pytest would print a traceback.
+                write_line("  interrupted")
+                return False
             for problem in problems:
                 write_line(f"  PROBLEM: {problem}")
             if not problems:

@@ -3,6 +3,7 @@
 import os
 import signal
 import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -224,8 +225,8 @@ def test_a_recalled_state_that_switches_the_output_on(bench):
     assert not any("RANG" in message for message in bench.source.received)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_waits_for_the_safe_state(bench, number):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGQUIT])
+def test_a_signal_waits_for_the_safe_state(bench, request, number):
     def interrupt(handle, message):
         os.kill(os.getpid(), number)
         return handle(message)
@@ -235,7 +236,9 @@ def test_a_signal_waits_for_the_safe_state(bench, number):
             assert adc.convert(LEVELS).tolist() == CODES
             bench.source_wire.spoil(":VOLT 0;", interrupt)
 
-    before = signal.getsignal(number)
+    # A suite that was started in the background ignores some of these.
+    before = signal.default_int_handler if number == signal.SIGINT else signal.SIG_DFL
+    request.addfinalizer(partial(signal.signal, number, signal.signal(number, before)))
     with pytest.raises(KeyboardInterrupt):
         interrupt_the_parking()
     assert bench.is_safe()

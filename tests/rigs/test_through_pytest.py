@@ -99,6 +99,18 @@ def test_check_rig_reports_each_rig(suite, make_bench):
     assert bad.is_safe()
 
 
+def test_an_interrupted_check_ends_safe_and_not_ready(suite, bench, monkeypatch):
+    def interrupt(adc, *_):
+        adc.convert([2.0])
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("pytest_uglms.plugin.rigs.check_rig", interrupt)
+    result = suite.runpytest(*options(bench), "--uglms-check-rig")
+    assert result.ret == pytest.ExitCode.TESTS_FAILED
+    result.stdout.fnmatch_lines(["  interrupted"])
+    assert bench.is_safe()
+
+
 def test_a_hook_adds_drivers_and_receives_results(suite):
     for file in EXAMPLE.glob("*.*"):
         (suite.path / file.name).write_bytes(file.read_bytes())

@@ -107,7 +107,9 @@ class RigAdc:
                 faults.append(error)
             if len(faults) > self._rig.retries or isinstance(faults[-1], SwitchedError):
                 raise _gave_up(faults) from faults[0].__cause__
-            log.warning("%s; reconnecting to try again", faults[-1])
+            # One warning for each spoilt sweep, and none for a set-up, where no data is at stake.
+            report = log.warning if self._running else log.info
+            report("%s; reconnecting to try again", faults[-1])
             self._running = False
             self._repeats += 1
             # A source that no longer answers may still obey, and only this connection is known
