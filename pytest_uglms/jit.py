@@ -1,4 +1,8 @@
-"""The one place that decides how kernels are compiled and cached."""
+"""The one place that decides how kernels are compiled and cached.
+
+Kernels never use the heap: they fill arrays that their caller made, and work in `scratch` arrays.
+That lets numba leave out its reference counts, which took most of a small kernel's time.
+"""
 
 import zlib
 from collections.abc import Callable
@@ -8,12 +12,22 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.core import cgutils, types
 from numba.core.caching import FunctionCache
+from numba.extending import lower_builtin, type_callable
+from numpy.typing import NDArray
 
 KernelT = TypeVar("KernelT", bound=Callable[..., Any])
 
 # Reordering lets sums vectorise. NaN and infinity keep their meaning, as the checks need them.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+_OPTIONS: dict[str, Any] = {
+    "fastmath": _FAST_MATH,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
 
 
 @cache
@@ -44,7 +58,40 @@ class _ForgivingCache(FunctionCache):
 
 def kernel(function: KernelT) -> KernelT:
     """Compile `function` on first use, and keep the machine code wherever a folder is writable."""
-    compiled: Any = numba.njit(fastmath=_FAST_MATH, error_model="numpy")(function)
+    compiled: Any = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError):
         compiled._cache = _ForgivingCache(function)  # type: ignore[no-untyped-call]
     return cast(KernelT, compiled)
+
+
+def scratch(shape: int | tuple[int, int], dtype: type = np.float64, /) -> NDArray[Any]:
+    """Zeros on a kernel's stack. Keep them small, make them outside loops, never return them."""
+    return np.zeros(shape, dtype)
+
+
+@type_callable(scratch)  # type: ignore[no-untyped-call, untyped-decorator]
+def _type_scratch(context: Any) -> Any:
+    def typer(shape: Any, dtype: Any = None) -> Any:
+        element = types.float64 if dtype is None else dtype.instance_type
+        return types.Array(element, getattr(shape, "count", 1), "C")  # type: ignore[no-untyped-call]
+
+    return typer
+
+
+@lower_builtin(scratch, types.VarArg(types.Any))  # type: ignore[no-untyped-call, untyped-decorator]
+def _lower_scratch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    emit: Any = cgutils
+    kind = signature.return_type
+    shape = emit.unpack_tuple(builder, arguments[0]) if kind.ndim > 1 else arguments[:1]
+    element = context.get_data_type(kind.dtype)
+    strides = [context.get_constant(types.intp, context.get_abi_sizeof(element))]
+    for length in reversed(shape):
+        strides.insert(0, builder.mul(strides[0], length))
+    total_bytes, item_bytes = strides.pop(0), strides[-1]
+    data = builder.alloca(element, builder.udiv(total_bytes, item_bytes))
+    emit.memset(builder, data, total_bytes, 0)
+    array = context.make_array(kind)(context, builder)
+    context.populate_array(
+        array, data=data, shape=shape, strides=strides, itemsize=item_bytes, meminfo=None
+    )
+    return array._getvalue()

@@ -69,7 +69,9 @@ class SimulatedAdc:
             levels = np.round(levels / self.source_step) * self.source_step
         noisy = levels + self._rng.normal(0.0, self._noise_lsb * self._lsb_volts, len(levels))
         held = (noisy - self._zero_volts) / self._unit_volts
-        return _approximate(held, self._weights, self._bow_lsb)
+        codes = np.zeros(len(held), np.int64)
+        _approximate(held, self._weights, self._bow_lsb, codes)
+        return codes
 
     @property
     def true_edges(self) -> Floats:
@@ -88,16 +90,15 @@ class SimulatedAdc:
 
 
 @kernel
-def _approximate(held: Floats, weights: Floats, bow: float) -> Ints:
+def _approximate(residues: Floats, weights: Floats, bow: float, codes: Ints) -> None:
+    """Each bit is decided for all samples before the next, which vectorises."""
     full_scale = float(1 << len(weights))
-    codes = np.empty(len(held), np.int64)
-    for sample in range(len(held)):
-        position = held[sample] / full_scale
-        residue = held[sample] - 4 * bow * position * (1 - position)
-        code = 0
-        for bit in range(len(weights) - 1, -1, -1):
-            keep = residue >= weights[bit]
-            residue -= keep * weights[bit]
-            code = 2 * code + keep
-        codes[sample] = code
-    return codes
+    for sample in range(len(residues)):
+        position = residues[sample] / full_scale
+        residues[sample] -= 4 * bow * position * (1 - position)
+    for bit in range(len(weights) - 1, -1, -1):
+        weight = weights[bit]
+        for sample in range(len(residues)):
+            keep = residues[sample] >= weight
+            residues[sample] -= weight if keep else 0.0
+            codes[sample] = 2 * codes[sample] + keep

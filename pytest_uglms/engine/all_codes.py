@@ -9,7 +9,7 @@ import numpy as np
 from pytest_uglms.arrays import Floats, Singles
 from pytest_uglms.engine.kalman import project
 from pytest_uglms.engine.model import BOX, Shape, dot, fill_jacobian, fill_smooth, threshold
-from pytest_uglms.jit import kernel
+from pytest_uglms.jit import kernel, scratch
 
 _BLOCKS_LOG2 = 8
 # Standard deviations that close a gap: beyond this depth a code is missing for certain.
@@ -57,7 +57,7 @@ def _has_corner(shape: Shape, start: int, size: int) -> bool:
 def fill_thresholds(shape: Shape, state: Floats, out: Floats) -> None:
     """out[c] = threshold c, minus c."""
     size = 1 << low_bits(shape.bits)
-    j, slope, low = np.empty(len(state)), np.empty(len(state)), np.empty(size)
+    j, slope, low = scratch(len(state)), scratch(len(state)), scratch(size)
     fill_sums(state, low_bits(shape.bits), low)
     for start in range(0, len(out), size):
         block = out[start : start + size]
@@ -78,8 +78,8 @@ def fill_variances(
     """out[c] = floor + d P dᵀ, with d = j(c) - line[0] - c line[1]."""
     count, n = low_bits(shape.bits), len(P)
     size = 1 << count
-    j, slope, Pj, Ps = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
-    among_low, with_j, with_slope = np.zeros(size), np.empty(size), np.empty(size)
+    j, slope, Pj, Ps = scratch(n), scratch(n), scratch(n), scratch(n)
+    among_low, with_j, with_slope = scratch(size), scratch(size), scratch(size)
     for bit in range(count):
         fill_sums(P[bit], bit, with_j)
         for i in range(1 << bit):
@@ -109,7 +109,7 @@ def fill_variances(
 
 @kernel
 def width_variance(shape: Shape, P: Floats, code: int) -> float:
-    lower, step, v = np.empty(len(P)), np.empty(len(P)), np.empty(len(P))
+    lower, step, v = scratch(len(P)), scratch(len(P)), scratch(len(P))
     fill_jacobian(shape, code, lower)
     fill_jacobian(shape, code + 1, step)
     for i in range(len(P)):
@@ -122,12 +122,12 @@ def fill_width_variances(shape: Shape, P: Floats, floor: float, out: Floats) -> 
     """out[c] = floor + the variance of code c's width. It depends on the carry and on boxes."""
     count, n = low_bits(shape.bits), len(P)
     size = 1 << count
-    step, v, by_carry = np.zeros(n), np.empty(n), np.empty(shape.bits)
+    step, v, by_carry = scratch(n), scratch(n), scratch(shape.bits)
     for bit in range(shape.bits):
         step[bit] = 1.0
         by_carry[bit] = floor + project(P, step, v)
         step[bit] = -1.0
-    pattern = np.empty(size)
+    pattern = scratch(size)
     for i in range(size):
         pattern[i] = by_carry[_trailing_ones(i)]
     for start in range(0, len(out), size):

@@ -13,31 +13,26 @@ from pytest_uglms.jit import kernel
 
 _FEWEST_ON_EACH_SIDE = 2
 _NEWTON_STEPS = 3
+_PHI_POLYNOMIAL = (5.383e-6, 4.88906e-5, 3.80036e-5, 0.0032776263, 0.0211410061, 0.049867347, 1.0)
 
 
 @kernel
-def local_levels(
-    lower: float, upper: float, reach: float, count: int, distinct: int, phase: float
-) -> Floats:
-    """`count` rising levels within `reach` of either edge, of which `distinct` differ."""
+def fill_local_levels(
+    lower: float, upper: float, reach: float, distinct: int, phase: float, levels: Floats
+) -> None:
+    """Rising levels within `reach` of either edge, of which `distinct` differ."""
+    count = len(levels)
     skipped = max(upper - lower - 2 * reach, 0.0)
     span = upper - lower - skipped + 2 * reach
-    levels = np.empty(count)
     for i in range(count):
         along = ((i if distinct >= count else i * distinct // count) + phase) / min(distinct, count)
         levels[i] = lower - reach + along * span + (skipped if along >= 0.5 else 0.0)
-    return levels
 
 
-@kernel
 def usable(levels: Floats, codes: Ints) -> tuple[Floats, Ints]:
     """The readings whose level is not NaN."""
-    kept_levels, kept_codes = np.empty(len(levels)), np.empty(len(levels), np.int64)
-    count = 0
-    for i in range(len(levels)):
-        kept_levels[count], kept_codes[count] = levels[i], codes[i]
-        count += not np.isnan(levels[i])
-    return kept_levels[:count], kept_codes[:count]
+    kept = ~np.isnan(levels)
+    return levels[kept], codes[kept]
 
 
 @kernel
@@ -63,13 +58,9 @@ def fill_chances(levels: Floats, edge: float, sigma: float, chances: Floats) -> 
     for i in range(len(levels)):
         signed = (levels[i] - edge) / sigma
         z = min(abs(signed), 8.0)
-        base = 1 + z * (
-            0.049867347
-            + z * (0.0211410061 + z * (0.0032776263 + z * (3.80036e-5 + z * (4.88906e-5 + z * 5.383e-6))))
-        )  # fmt: skip
-        rise = 0.049867347 + z * (
-            0.0422820122 + z * (0.0098328789 + z * (1.520144e-4 + z * (2.44453e-4 + z * 3.2298e-5)))
-        )
+        base, rise = 0.0, 0.0
+        for coefficient in _PHI_POLYNOMIAL:
+            base, rise = base * z + coefficient, rise * z + base
         inverse = 1 / base
         fourth = inverse * inverse * inverse * inverse
         tail = 0.5 * fourth * fourth * fourth * fourth
@@ -89,7 +80,7 @@ def count_from(codes: Ints, code: int) -> int:
 
 @kernel
 def solve_edge(levels: Floats, above: int, sigma: float, chances: Floats) -> float:
-    """The edge that `above` of the rising `levels` read beyond, or NaN if nearly all or none did."""
+    """The edge that `above` of the rising `levels` read beyond; NaN if almost all or none did."""
     count = len(levels)
     if min(above, count - above) < (_FEWEST_ON_EACH_SIDE if count > 16 else 1):
         return math.nan

@@ -69,8 +69,8 @@ class Link:
 
     def start(self, levels: Floats) -> None:
         """Command `levels`, which are first moved in place onto the source's grid and bounds."""
-        self._levels = levels
-        self._volts = _to_volts(levels, self._scale)
+        self._levels, self._volts = levels, np.empty(len(levels))
+        _fill_volts(levels, self._scale, self._volts)
         if self.overlaps:
             self._adc.start_sweep(self._volts)
 
@@ -187,9 +187,8 @@ class Link:
 
 
 @kernel
-def _to_volts(levels: Floats, scale: tuple[float, float, float, float, float]) -> Floats:
+def _fill_volts(levels: Floats, scale: tuple[float, ...], volts: Floats) -> None:
     foot, lsb, step, low, high = scale
-    volts = np.empty(len(levels))
     for i in range(len(levels)):
         wanted = foot + levels[i] * lsb
         if step > 0:
@@ -197,7 +196,6 @@ def _to_volts(levels: Floats, scale: tuple[float, float, float, float, float]) -
         # Written so that even NaN ends up inside the bounds.
         volts[i] = min(wanted, high) if wanted > low else low
         levels[i] = (volts[i] - foot) / lsb
-    return volts
 
 
 @kernel

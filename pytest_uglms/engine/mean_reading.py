@@ -11,17 +11,15 @@ from pytest_uglms.engine.edge_reading import (
     count_from,
     fill_chances,
     solve_edge,
-    usable,
 )
 from pytest_uglms.jit import kernel
 
 
 @kernel
 def read_mean(
-    code: int, levels: Floats, codes: Ints, noise: float, saturated: tuple[int, int]
+    code: int, levels: Floats, codes: Ints, noise: float, saturated: tuple[int, int], work: Floats
 ) -> tuple[float, float]:
     """Where the edge of `code` lies, and the variance of that; NaN if nothing can be told."""
-    levels, codes = usable(levels, codes)
     count = len(codes)
     total, at_rest = 0.0, 0
     for i in range(count):
@@ -31,7 +29,7 @@ def read_mean(
         return math.nan, math.nan
     if at_rest:
         # Clipping biases a mean, so near either end the readings are counted instead.
-        sigma, chances = blur(levels, noise), np.empty(count)
+        sigma, chances = blur(levels, noise), work[:count]
         edge = solve_edge(levels, count_from(codes, code), sigma, chances)
         if not np.isnan(edge):
             _, density = fill_chances(levels, edge, sigma, chances)

@@ -91,13 +91,17 @@ def fill_jacobian(shape: Shape, code: int, row: Floats) -> None:
     fill_smooth(shape, code, code, row)
 
 
-@kernel
 def jacobians(shape: Shape, codes: Ints) -> Floats:
     """One row for each of a few codes."""
-    rows = np.empty((len(codes), shape.bits + shape.order + len(shape.features)))
+    rows = np.empty((len(codes), shape.size))
+    _fill_jacobians(shape, codes, rows)
+    return rows
+
+
+@kernel
+def _fill_jacobians(shape: Shape, codes: Ints, rows: Floats) -> None:
     for i in range(len(codes)):
         fill_jacobian(shape, codes[i], rows[i])
-    return rows
 
 
 @kernel

@@ -5,19 +5,18 @@ docs/paper.md gives the reason for each choice that the paper leaves open.
 
 import math
 from collections import deque
-from typing import NamedTuple
 
 import numpy as np
 
 from pytest_uglms.arrays import Floats, Ints
 from pytest_uglms.engine import drawing, selection
-from pytest_uglms.engine.edge_reading import local_levels
+from pytest_uglms.engine.edge_reading import fill_local_levels, usable
 from pytest_uglms.engine.job import Job
-from pytest_uglms.engine.kalman import add_outer, project, standard_update, trace
+from pytest_uglms.engine.kalman import project, standard_update, trace
 from pytest_uglms.engine.mean_reading import read_mean
 from pytest_uglms.engine.method import Estimate, Note, Sweep
 from pytest_uglms.engine.model import Shape, dot, fill_jacobian, line_state
-from pytest_uglms.jit import kernel
+from pytest_uglms.jit import kernel, scratch
 from pytest_uglms.linearity.curves import blank_table
 from pytest_uglms.linearity.judge import check_limits
 from pytest_uglms.linearity.limits import Verdict
@@ -28,14 +27,6 @@ _PRIOR_LSB = 10.0
 _FALL_BEFORE_RECOMPUTING = 1e3
 _SWEEPS_BEFORE_RECOMPUTING = 100
 _LOOK_GROWTH = 1.2
-
-
-class _Step(NamedTuple):
-    """What planning a sweep leaves for absorbing it."""
-
-    j: Floats
-    v: Floats
-    Q: float
 
 
 class Paper:
@@ -65,7 +56,8 @@ class Paper:
         self._error = self.P.copy()
         self._misfit = np.zeros(2)
 
-        self._in_flight: deque[_Step] = deque()
+        self._in_flight: deque[tuple[Floats, Floats, float]] = deque()  # j, v and Q of each sweep
+        self._work = np.empty(self._size)
         self._sweeps = 0
         self._largest_Q = 0.0
         self._recompute_at = 0
@@ -76,27 +68,27 @@ class Paper:
         shape, gains, P = self.shape, self.gains, self.P
         if self._is_baseline or self._sweeps >= self._recompute_at:
             self._recompute()
-        code = selection.select(gains, shape, self.state)
-        if code < 0:
-            self._recompute()
-            code = self._job.outline.last
-        j, v, Q, edge = _aim(shape, self.state, P, code)
+        j, v = np.empty(len(P)), np.empty(len(P))
+        code, Q, edge = _aim(gains, shape, self.state, P, self._job.outline.last, j, v)
         if self._is_baseline:
             standard_update(P, j, v / (Q + self.R))
         else:
-            _downdate(gains, shape.bits, P, v, Q + self.R)
+            selection.add_outer_to_both(gains, shape.bits, P, v, -1 / (Q + self.R))
         self._sweeps += 1
         self._largest_Q = max(self._largest_Q, Q)
-        if Q * _FALL_BEFORE_RECOMPUTING < self._largest_Q:
+        if self._largest_Q / _FALL_BEFORE_RECOMPUTING > Q:
             self._recompute_at = self._sweeps
-        self._in_flight.append(_Step(j, v, Q))
-        count, phase = min(self._size, most), self._job.rng.random()
-        return Sweep(local_levels(edge, edge, 1.0, count, self._distinct, phase), code)
+        self._in_flight.append((j, v, Q))
+        levels = np.empty(min(self._size, most))
+        fill_local_levels(edge, edge, 1.0, self._distinct, self._job.rng.random(), levels)
+        return Sweep(levels, code)
 
     def absorb(self, sweep: Sweep, levels: Floats, codes: Ints) -> Note:
         j, v, Q = self._in_flight.popleft()
         noise, S = self._job.outline.noise, Q + self.R
-        edge, variance = read_mean(sweep.code, levels, codes, noise, self._saturated)
+        if self._job.link.repeats:
+            levels, codes = usable(levels, codes)
+        edge, variance = read_mean(sweep.code, levels, codes, noise, self._saturated, self._work)
         z, spread = _absorb(
             self.state, self._error, self._misfit, j, v, S, edge - sweep.code, variance
         )
@@ -138,7 +130,9 @@ class Paper:
         if self._inflation == "diagonal":
             _inflate_diagonal(self.gains, self.shape.bits, self.P, v, (self._alpha - 1) / Q)
         elif self._inflation == "full":
-            _downdate(self.gains, self.shape.bits, self.P, v, -Q / (self._alpha - 1))
+            selection.add_outer_to_both(
+                self.gains, self.shape.bits, self.P, v, (self._alpha - 1) / Q
+            )
         elif self._inflation == "uniform":
             self.P *= self._alpha
             self._recompute_at = self._sweeps
@@ -154,23 +148,20 @@ class Paper:
 
 
 @kernel
-def _aim(shape: Shape, state: Floats, P: Floats, code: int) -> tuple[Floats, Floats, float, float]:
-    j, v = np.empty(len(state)), np.empty(len(state))
+def _aim(
+    gains: selection.Gains, shape: Shape, state: Floats, P: Floats, last: int, j: Floats, v: Floats
+) -> tuple[int, float, float]:
+    """The code to measure, its Q and its predicted edge. Fills `j` and `v` for it."""
+    code = selection.select(gains, shape, state, last)
     fill_jacobian(shape, code, j)
-    return j, v, project(P, j, v), code + dot(j, state)
-
-
-@kernel
-def _downdate(gains: selection.Gains, bits: int, P: Floats, v: Floats, S: float) -> None:
-    add_outer(P, v, -1 / S)
-    selection.follow_outer(gains, bits, v, -1 / S)
+    return code, project(P, j, v), code + dot(j, state)
 
 
 @kernel
 def _inflate_diagonal(
     gains: selection.Gains, bits: int, P: Floats, v: Floats, scale: float
 ) -> None:
-    added = np.empty(len(v))
+    added = scratch(len(v))
     for i in range(len(v)):
         added[i] = scale * v[i] * v[i]
         P[i, i] += added[i]
@@ -185,7 +176,7 @@ def _absorb(
 
     Returns the innovation, and the standard deviation that the edge had before.
     """
-    w = np.empty(len(v))
+    w = scratch(len(v))
     z, predicted = y - dot(j, state), project(E, j, w)
     if np.isnan(z):
         return z, math.sqrt(predicted)

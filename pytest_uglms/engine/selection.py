@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from pytest_uglms.arrays import Floats, Singles
 from pytest_uglms.engine.all_codes import fill_block, fill_sums, fill_variances, low_bits
+from pytest_uglms.engine.kalman import add_outer
 from pytest_uglms.engine.model import Shape, deepest_gap, edge_owner
-from pytest_uglms.jit import kernel
+from pytest_uglms.jit import kernel, scratch
 
 _LEFT_OUT = np.float32(-np.inf)
 
@@ -25,24 +26,18 @@ class Gains(NamedTuple):
     def blank(cls, shape: Shape) -> "Gains":
         size = 1 << low_bits(shape.bits)
         blocks = (1 << shape.bits) // size
-        starts, slopes = _block_jacobians(shape, blocks, size)
+        starts, slopes = np.empty((2, shape.size, blocks))
+        _fill_block_jacobians(shape, size, starts, slopes)
         return cls(np.empty((blocks, size), np.float32), np.empty(blocks, np.int32), starts, slopes)
 
 
 @kernel
-def _block_jacobians(shape: Shape, blocks: int, size: int) -> tuple[Floats, Floats]:
-    n = shape.bits + shape.order
-    starts, slopes, j, slope = (
-        np.empty((n, blocks)),
-        np.empty((n, blocks)),
-        np.empty(n),
-        np.empty(n),
-    )
-    for block in range(blocks):
+def _fill_block_jacobians(shape: Shape, size: int, starts: Floats, slopes: Floats) -> None:
+    j, slope = scratch(len(starts)), scratch(len(starts))
+    for block in range(starts.shape[1]):
         fill_block(shape, block * size, size, j, slope)
-        for i in range(n):
+        for i in range(len(j)):
             starts[i, block], slopes[i, block] = j[i], slope[i]
-    return starts, slopes
 
 
 @kernel
@@ -58,7 +53,7 @@ def _peak(row: Singles) -> int:
 def recompute(gains: Gains, shape: Shape, P: Floats, first: int, last: int) -> None:
     """Q from P afresh, for the codes `first` to `last`."""
     flat = gains.Q.reshape(gains.Q.size)
-    fill_variances(shape, P, np.zeros((2, len(P))), 0.0, flat)
+    fill_variances(shape, P, scratch((2, len(P))), 0.0, flat)
     flat[:first] = _LEFT_OUT
     flat[last + 1 :] = _LEFT_OUT
     for block in range(len(gains.Q)):
@@ -66,12 +61,10 @@ def recompute(gains: Gains, shape: Shape, P: Floats, first: int, last: int) -> N
 
 
 @kernel
-def _block_sums(columns: Floats, weights: Floats) -> Floats:
-    sums = np.zeros(columns.shape[1])
+def _add_block_sums(columns: Floats, weights: Floats, sums: Floats) -> None:
     for i in range(len(weights)):
         for block in range(len(sums)):
             sums[block] += weights[i] * columns[i, block]
-    return sums
 
 
 @kernel
@@ -79,11 +72,13 @@ def follow_outer(gains: Gains, bits: int, v: Floats, scale: float) -> None:
     """Q[c] += scale (j(c)·v)², to match P += scale v vᵀ."""
     Q = gains.Q
     size = Q.shape[1]
-    low, ramp = np.empty(size, np.float32), np.empty(size, np.float32)
+    low, ramp = scratch(size, np.float32), scratch(size, np.float32)
     fill_sums(v, low_bits(bits), low)
     for i in range(size):
         ramp[i] = i
-    bases, rises = _block_sums(gains.starts, v), _block_sums(gains.slopes, v)
+    bases, rises = scratch(len(Q)), scratch(len(Q))
+    _add_block_sums(gains.starts, v, bases)
+    _add_block_sums(gains.slopes[bits:], v[bits:], rises)
     factor = np.float32(scale)
     for block in range(len(Q)):
         base, rise = np.float32(bases[block]), np.float32(rises[block])
@@ -97,16 +92,23 @@ def follow_outer(gains: Gains, bits: int, v: Floats, scale: float) -> None:
 
 
 @kernel
+def add_outer_to_both(gains: Gains, bits: int, P: Floats, v: Floats, scale: float) -> None:
+    add_outer(P, v, scale)
+    follow_outer(gains, bits, v, scale)
+
+
+@kernel
 def follow_diagonal(gains: Gains, bits: int, added: Floats) -> None:
     """Q[c] += Σ added[i] j(c)[i]², to match P += diag(added)."""
     Q = gains.Q
     size = Q.shape[1]
-    low, ramp = np.empty(size, np.float32), np.empty(size, np.float32)
+    low, ramp = scratch(size, np.float32), scratch(size, np.float32)
     fill_sums(added, low_bits(bits), low)
     for i in range(size):
         ramp[i] = i
     # A bit is its own square, so only the carrier needs more than a sum.
-    bases = _block_sums(gains.starts, added[:bits])
+    bases = scratch(len(Q))
+    _add_block_sums(gains.starts, added[:bits], bases)
     for block in range(len(Q)):
         constant, linear, square = bases[block], 0.0, 0.0
         for k in range(bits, len(added)):
@@ -124,20 +126,20 @@ def follow_diagonal(gains: Gains, bits: int, added: Floats) -> None:
 
 
 @kernel
-def select(gains: Gains, shape: Shape, state: Floats) -> int:
-    """The code of largest Q, and so of largest gain Q / (Q + R), or -1 if none is left.
+def select(gains: Gains, shape: Shape, state: Floats, last: int) -> int:
+    """The code of largest Q, and so of largest gain Q / (Q + R).
 
     A code predicted to be missing has no edge of its own to teach anything, and would be asked
-    for for ever. It is left out until Q is next recomputed.
+    for for ever. It is left out until Q is next recomputed. With none left, `last` will do.
     """
-    gap, j = deepest_gap(shape, state), np.empty(len(state))
+    gap, j = deepest_gap(shape, state), scratch(len(state))
     while True:
         block = 0
         for other in range(len(gains.peaks)):
             if gains.peaks[other] > gains.peaks[block]:
                 block = other
         if gains.peaks[block] < 0:
-            return -1
+            return last
         row = gains.Q[block]
         place = 0
         while np.float32(row[place]).view(np.int32) != gains.peaks[block]:

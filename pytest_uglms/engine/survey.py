@@ -204,11 +204,13 @@ def _stuck_bits(middle_codes: Ints, bits: int, step_lsb: float) -> str | None:
 
 
 def _pair_noise(levels: Floats, codes: Ints, widest: float) -> float:
-    return noise_lsb(_tally_spots(levels, codes, widest, empty_tally()))
+    tally = empty_tally()
+    _tally_spots(levels, codes, widest, tally)
+    return noise_lsb(tally)
 
 
 @kernel
-def _tally_spots(levels: Floats, codes: Ints, widest: float, tally: Floats) -> Floats:
+def _tally_spots(levels: Floats, codes: Ints, widest: float, tally: Floats) -> None:
     lowest, highest = codes[0], codes[-1]
     for start in range(0, len(codes), SPOT_SIZE):
         waiting = -1
@@ -223,4 +225,3 @@ def _tally_spots(levels: Floats, codes: Ints, widest: float, tally: Floats) -> F
             if not is_at_rest and abs(codes[i] - codes[waiting]) <= widest:
                 tally_pair(tally, levels, codes, waiting, i)
             waiting = -1
-    return tally

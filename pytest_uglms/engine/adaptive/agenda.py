@@ -44,7 +44,7 @@ class Agenda:
         return aim not in self.used_up and self.misses[aim] < _MOST_MISSES
 
     def carries(self) -> Ints:
-        """The edges at the top carries: a level more for as long as the deepest hold an odd edge."""
+        """The edges at the top carries: a level more while the deepest hold an odd edge."""
         first, last = self._learning.judged
         features = self._learning.belief.shape.features.tolist()
         odd = {edge for _, start, stop in features if stop == start + 1 for edge in (start, stop)}

@@ -7,7 +7,7 @@ from pytest_uglms.engine.adaptive.belief import Belief
 from pytest_uglms.engine.adaptive.witness import Aim
 from pytest_uglms.engine.kalman import add_outer, project
 from pytest_uglms.engine.model import BOX, jacobians
-from pytest_uglms.jit import kernel
+from pytest_uglms.jit import kernel, scratch
 
 # An end edge moves the whole INL curve, and a width only one code.
 _END_IMPORTANCE = 1.3
@@ -66,10 +66,11 @@ def least_certain(
     importance[-2:] = _END_IMPORTANCE
     extra[len(carries) : -2] = list(steps.values())
     R = _READING_SHARE * probe_variance + sum(belief.unexplained)
-    picks = _pick(belief.P.copy(), rows, importance, extra, R, count).tolist()
+    picks = np.empty(count, np.int64)
+    _pick(belief.P.copy(), rows, importance, extra, R, picks)
 
     chosen = []
-    for pick, die in zip(picks, rng.random(count).tolist(), strict=True):
+    for pick, die in zip(picks.tolist(), rng.random(count).tolist(), strict=True):
         if pick < len(carries):
             depth, least, most = places[pick]
             code = (2 * (least + int(die * (most + 1 - least))) + 1) << depth
@@ -80,13 +81,15 @@ def least_certain(
 
 
 @kernel
-def _pick(P: Floats, rows: Floats, importance: Floats, extra: Floats, R: float, count: int) -> Ints:
+def _pick(
+    P: Floats, rows: Floats, importance: Floats, extra: Floats, R: float, picks: Ints
+) -> None:
     """The paper's Q array over a few candidates. Rows beyond those are measured first."""
     candidates, pending = len(importance), len(rows) - len(importance)
-    v, Q, picks = np.empty(len(P)), np.empty(candidates), np.empty(count, np.int64)
+    v, Q = scratch(len(P)), scratch(candidates)
     for i in range(candidates):
         Q[i] = project(P, rows[i], v)
-    for turn in range(pending + count):
+    for turn in range(pending + len(picks)):
         best = candidates + turn
         if turn >= pending:
             best = 0
@@ -101,4 +104,3 @@ def _pick(P: Floats, rows: Floats, importance: Floats, extra: Floats, R: float, 
             for k in range(len(v)):
                 u += rows[i, k] * v[k]
             Q[i] -= u * u / S
-    return picks

@@ -10,7 +10,7 @@ from pytest_uglms.arrays import Floats, Ints
 from pytest_uglms.engine.adaptive.belief import Belief, fill_spot_row, fill_whitener
 from pytest_uglms.engine.adaptive.evidence import EDGES_PER_PROBE, Records
 from pytest_uglms.engine.model import dot, threshold
-from pytest_uglms.jit import kernel
+from pytest_uglms.jit import kernel, scratch
 
 _CELLS_LOG2 = 8
 _SIGMAS_TO_BELIEVE_SCATTER = 3.0
@@ -55,12 +55,13 @@ def audit(belief: Belief, cells: Cells, spots: Records, edges: Records) -> Audit
     codes, slots = np.unique(edges["owner"], return_inverse=True)
     by_cell, by_edge = np.zeros((2, 2, cells.total)), np.zeros((3, 2, len(codes)))
     excess, trends = np.zeros((5, 3)), np.zeros((2, 5))
-    spot_sigmas = _audit_spots(belief, cells, spots, by_cell, excess, trends)
+    spot_sigmas = np.empty(len(spots))
+    _audit_spots(belief, cells, spots, spot_sigmas, by_cell, excess, trends)
     _audit_edges(belief, cells, edges, slots, by_cell, by_edge, excess)
     shared, own = _unexplained(by_cell[0], excess, belief.unexplained)
     duration = float(spots[-1]["time"]) if len(spots) else 0.0
     drift = max((_slope(*trend) * duration for trend in trends.tolist()), key=abs)
-    return Audit(spot_sigmas, *by_cell, codes, *by_edge, (shared, own), drift)  # type: ignore[call-arg,arg-type]
+    return Audit(spot_sigmas, *by_cell, codes, *by_edge, (shared, own), drift)  # type: ignore[call-arg]
 
 
 def _slope(weight: float, t: float, tt: float, pull: float, t_pull: float) -> float:
@@ -107,9 +108,15 @@ def _unexplained(tally: Floats, excess: Floats, before: tuple[float, float]) -> 
 
 @kernel
 def _audit_spots(
-    belief: Belief, cells: Cells, spots: Records, by_cell: Floats, excess: Floats, trends: Floats
-) -> Floats:
-    row, sigmas = np.empty(len(belief.state)), np.empty(len(spots))
+    belief: Belief,
+    cells: Cells,
+    spots: Records,
+    sigmas: Floats,
+    by_cell: Floats,
+    excess: Floats,
+    trends: Floats,
+) -> None:
+    row = scratch(len(belief.state))
     floor = belief.unexplained[0] + belief.unexplained[1]
     scatter = excess[_OF_SPOTS]
     for index in range(len(spots)):
@@ -134,7 +141,6 @@ def _audit_spots(
             trends[kind, 2] += weight * lever**2 * time**2
             trends[kind, 3] += weight * lever * residual
             trends[kind, 4] += weight * lever * residual * time
-    return sigmas
 
 
 @kernel
@@ -147,8 +153,8 @@ def _audit_edges(
     by_edge: Floats,
     excess: Floats,
 ) -> None:
-    row, residuals = np.empty(len(belief.state)), np.empty(EDGES_PER_PROBE)
-    W = np.empty((EDGES_PER_PROBE, EDGES_PER_PROBE))
+    row, residuals = scratch(len(belief.state)), scratch(EDGES_PER_PROBE)
+    W = scratch((EDGES_PER_PROBE, EDGES_PER_PROBE))
     shared, own = belief.unexplained
     for head in range(len(edges)):
         count = edges[head].count

@@ -9,7 +9,7 @@ from pytest_uglms.arrays import Floats, Ints
 from pytest_uglms.engine.adaptive.evidence import EDGES_PER_PROBE, Records
 from pytest_uglms.engine.model import Shape, fill_jacobian, fill_smooth, line_state
 from pytest_uglms.engine.survey import Outline
-from pytest_uglms.jit import kernel
+from pytest_uglms.jit import kernel, scratch
 
 # Wide enough that the data decide, narrow enough to keep P well conditioned. In LSB.
 _PRIOR_OFFSET = 300.0
@@ -43,7 +43,8 @@ def refit(start: Belief, spots: Records, edges: Records) -> Belief:
     _accumulate(start, spots, edges, information, pull)
     P = np.linalg.inv(information)
     P = (P + P.T) / 2
-    return start._replace(state=np.linalg.solve(information, pull), P=P)
+    state: Floats = np.linalg.solve(information, pull).astype(np.float64)
+    return start._replace(state=state, P=P)
 
 
 @kernel
@@ -76,11 +77,14 @@ def fill_whitener(edges: Records, head: int, unexplained: tuple[float, float], W
 
 
 @kernel
-def whitened_rows(belief: Belief, edges: Records, head: int) -> tuple[Floats, Floats]:
+def fill_whitened(belief: Belief, edges: Records, head: int, rows: Floats, values: Floats) -> None:
     """One probe as independent measurements of variance 1: their Jacobians and values."""
     count, size = edges[head].count, len(belief.state)
-    W, row = np.empty((EDGES_PER_PROBE, EDGES_PER_PROBE)), np.empty(size)
-    rows, values = np.zeros((count, size)), np.zeros(count)
+    W, row = scratch((EDGES_PER_PROBE, EDGES_PER_PROBE)), scratch(size)
+    for i in range(count):
+        values[i] = 0.0
+        for m in range(size):
+            rows[i, m] = 0.0
     fill_whitener(edges, head, belief.unexplained, W)
     for k in range(count):
         edge = edges[head + k]
@@ -89,14 +93,14 @@ def whitened_rows(belief: Belief, edges: Records, head: int) -> tuple[Floats, Fl
             values[i] += W[i, k] * (edge.level - edge.owner)
             for m in range(size):
                 rows[i, m] += W[i, k] * row[m]
-    return rows, values
 
 
 @kernel
 def _accumulate(
     belief: Belief, spots: Records, edges: Records, information: Floats, pull: Floats
 ) -> None:
-    row, used = np.empty(len(pull)), np.empty(len(pull), np.int64)
+    row, used = scratch(len(pull)), scratch(len(pull), np.int64)
+    rows, values = scratch((EDGES_PER_PROBE, len(pull))), scratch(EDGES_PER_PROBE)
     floor = belief.unexplained[0] + belief.unexplained[1]
     for i in range(len(spots)):
         if not spots[i].held:
@@ -105,8 +109,8 @@ def _accumulate(
             _add_row(row, spots[i].deviation, weight, information, pull, used)
     for head in range(len(edges)):
         if edges[head].count:
-            rows, values = whitened_rows(belief, edges, head)
-            for i in range(len(values)):
+            fill_whitened(belief, edges, head, rows, values)
+            for i in range(edges[head].count):
                 _add_row(rows[i], values[i], 1.0, information, pull, used)
     for i in range(len(pull)):
         for k in range(i):

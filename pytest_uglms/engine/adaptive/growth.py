@@ -9,7 +9,7 @@ from pytest_uglms.arrays import Floats
 from pytest_uglms.engine.adaptive.audit import PULL, WEIGHT, Audit, Cells
 from pytest_uglms.engine.adaptive.belief import Belief
 from pytest_uglms.engine.model import BOX, HAT, Shape
-from pytest_uglms.jit import kernel
+from pytest_uglms.jit import kernel, scratch
 from pytest_uglms.settings import MAX_CARRIER_ORDER
 
 _MOST_FEATURES = 80
@@ -30,13 +30,14 @@ def grown(shape: Shape, found: Audit, cells: Cells, may_raise_order: bool) -> Sh
     is_irregular = len(shape.features) >= _FEATURES_OF_AN_IRREGULAR_PART or shape.order > 3
     proof = _PROOF_ONCE_IRREGULAR if is_irregular else _PROOF_WHILE_PLAIN
     orders = (shape.order, MAX_CARRIER_ORDER if may_raise_order else shape.order)
-    picks = _pursue(found.cells.copy(), cells, shape.bits, orders, proof)
+    picks = np.zeros((_MOST_AT_ONCE, 4))
+    picks = picks[: _pursue(found.cells.copy(), cells, shape.bits, orders, proof, picks)]
 
     if len(found.codes):
         gains = found.edges[PULL] ** 2 / found.edges[WEIGHT]
         gains -= 2 * math.log(len(gains)) + max(proof, _PROOF_FOR_CARRIER)
         best = int(np.argmax(gains))
-        # An odd edge disturbs its cell and a shifted stretch its edges: the better story goes first.
+        # An odd edge disturbs its cell and a shifted stretch its edges: the better fit goes first.
         if gains[best] > (picks[0, 3] if len(picks) else 0):
             strong = np.argsort(-gains)[: min(_MOST_AT_ONCE, np.sum(gains > gains[best] / 3))]
             chosen: list[int] = []
@@ -89,13 +90,15 @@ def pruned(belief: Belief, kept_edges: tuple[int, ...]) -> Shape | None:
 
 @kernel
 def _pursue(
-    tally: Floats, cells: Cells, bits: int, orders: tuple[int, int], proof: float
-) -> Floats:
-    """Matching pursuit over the cells. Rows of (kind, start or order, stop, gain), best first."""
-    picks = np.zeros((_MOST_AT_ONCE, 4))
+    tally: Floats, cells: Cells, bits: int, orders: tuple[int, int], proof: float, picks: Floats
+) -> int:
+    """Matching pursuit over the cells. Returns how many `picks` it filled.
+
+    Each is (kind, start or order, stop, gain), and the best comes first.
+    """
     weights, pulls = tally[WEIGHT], tally[PULL]
     for count in range(_MOST_AT_ONCE):
-        best, kind, start, stop = 0.0, BOX, 0, 0
+        best, kind, start, stop = 0.0, np.int64(BOX), np.int64(0), np.int64(0)
         for level in range(0 if cells.shift else 1, 8):
             size = 1 << level
             hurdle = proof + 2 * math.log(max(cells.total / size, 1.0))
@@ -109,17 +112,17 @@ def _pursue(
             order, gain = _best_order(weights, pulls, cells, bits, orders)
             if gain > best:
                 picks[0, 0], picks[0, 1], picks[0, 3] = _CARRIER, order, gain
-                return picks[:1]
+                return 1
         # Much weaker picks may be echoes of the first, which the refit will remove.
         if best <= picks[0, 3] / 4:
-            return picks[:count]
+            return count
         picks[count, 0], picks[count, 3] = kind, best
         picks[count, 1] = (cells.first + start) * (1 << cells.shift)
         picks[count, 2] = (cells.first + stop) * (1 << cells.shift)
         weight, pull = _overlap(weights, pulls, kind, start, stop)
         for cell in range(max(start, 0), min(stop, cells.total)):
             pulls[cell] -= weights[cell] * pull / weight * _height(kind, start, stop, cell)
-    return picks
+    return _MOST_AT_ONCE
 
 
 @kernel
@@ -144,7 +147,7 @@ def _best_order(
     weights: Floats, pulls: Floats, cells: Cells, bits: int, orders: tuple[int, int]
 ) -> tuple[int, float]:
     """The next order or the one after, since a symmetric bend has only every other one."""
-    sums = np.zeros((MAX_CARRIER_ORDER + 1, 2))
+    sums = scratch((MAX_CARRIER_ORDER + 1, 2))
     top = min(orders[0] + 2, orders[1])
     for cell in range(cells.total):
         u = (cells.first + cell + 0.5) * (1 << cells.shift) / (1 << (bits - 1)) - 1

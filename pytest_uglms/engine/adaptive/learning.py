@@ -34,6 +34,7 @@ class Learning:
         self.spots = Table(SPOT, expected // SPOT_SIZE + 64)
         self.edges = Table(EDGE, expected // 32 + EDGES_PER_PROBE)
         self.tally = empty_tally()
+        self._work = np.empty(EDGES_PER_PROBE * job.settings.samples_per_sweep)
         self.noise = outline.noise
         #: Edges that decide the verdict. Where there is scatter, each gets its own parameter.
         self.decisive: deque[int] = deque(maxlen=_MOST_DECISIVE)
@@ -61,7 +62,9 @@ class Learning:
     ) -> tuple[float, bool, bool]:
         """Returns the innovation, whether it was a surprise, and whether the aim was hit."""
         room = self.edges.room_for(EDGES_PER_PROBE)
-        count, was_hit = read_probe(self.belief, levels, codes, aim, self.judged, self.noise, room)
+        count, was_hit = read_probe(
+            self.belief, levels, codes, aim, self.judged, self.noise, self._work, room
+        )
         if not count:
             return math.nan, True, False
         self.edges.count += count

@@ -12,9 +12,9 @@ from pytest_uglms.engine.adaptive.audit import Audit
 from pytest_uglms.engine.adaptive.batches import Batches, Spread
 from pytest_uglms.engine.adaptive.learning import Learning
 from pytest_uglms.engine.adaptive.probes import predict_edge
-from pytest_uglms.engine.adaptive.spots import spot_levels, window_levels
+from pytest_uglms.engine.adaptive.spots import fill_spot_levels, window_levels
 from pytest_uglms.engine.adaptive.witness import Aim
-from pytest_uglms.engine.edge_reading import local_levels, usable
+from pytest_uglms.engine.edge_reading import fill_local_levels, usable
 from pytest_uglms.engine.job import Job
 from pytest_uglms.engine.kalman import trace
 from pytest_uglms.engine.method import SPREAD, Estimate, Note, Sweep
@@ -69,7 +69,8 @@ class Adaptive:
         upper = lower if task[0] == task[1] else predict_edge(belief, task[1])[0]
         reach = max(0.7 * self._learning.noise + 0.4, self._job.link.step_lsb) + 1.5 * doubt
         reach *= _WIDER_AFTER_A_MISS ** self._agenda.misses[task]
-        levels = local_levels(lower, max(upper, lower), reach, count, self._distinct, rng.random())
+        levels = np.empty(count)
+        fill_local_levels(lower, max(upper, lower), reach, self._distinct, rng.random(), levels)
         return Sweep(levels, task[1], task[0])
 
     def absorb(self, sweep: Sweep, levels: Floats, codes: Ints) -> Note:
@@ -99,10 +100,13 @@ class Adaptive:
         size, stagger = self._spot_size, self._stagger_lsb
         dice = self._job.rng.random(count // size + 1)
         self._turn += 1
-        spans = [self._levels_within(*window) for window in task.windows[: len(dice) - 1]]
-        if spans := [(low, high) for low, high in spans if high > low]:
-            return window_levels(np.array(spans), count, size, stagger, dice)
-        return spot_levels(*self._spread_lsb, count, size, stagger, self._turn, dice)
+        if task.windows:
+            spans = [self._levels_within(*window) for window in task.windows[: len(dice) - 1]]
+            if spans := [(low, high) for low, high in spans if high > low]:
+                return window_levels(np.array(spans), count, size, stagger, dice)
+        levels = np.empty(count)
+        fill_spot_levels(self._spread_lsb, size, stagger, self._turn, dice, levels)
+        return levels
 
     def _levels_within(self, first: int, last: int) -> tuple[float, float]:
         """Far enough inside two edges that noise seldom carries a reading beyond them."""

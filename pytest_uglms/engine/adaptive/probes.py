@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pytest_uglms.arrays import Floats, Ints
-from pytest_uglms.engine.adaptive.belief import Belief, whitened_rows
+from pytest_uglms.engine.adaptive.belief import Belief, fill_whitened
 from pytest_uglms.engine.adaptive.evidence import EDGES_PER_PROBE, Records
 from pytest_uglms.engine.edge_reading import (
     blur,
@@ -16,7 +16,7 @@ from pytest_uglms.engine.edge_reading import (
 )
 from pytest_uglms.engine.kalman import project, rank1_update
 from pytest_uglms.engine.model import deepest_gap, edge_owner, threshold
-from pytest_uglms.jit import kernel
+from pytest_uglms.jit import kernel, scratch
 
 # The noise is known no better than this at any one place. It stretches a probe about its middle.
 _NOISE_DOUBT = 0.15
@@ -30,7 +30,7 @@ _SIGMAS_TO_FIT = 3.5
 def predict_edge(belief: Belief, code: int) -> tuple[float, float]:
     """An edge's level, and the standard deviation of that."""
     shape, state = belief.shape, belief.state
-    j, v = np.empty(len(state)), np.empty(len(state))
+    j, v = scratch(len(state)), scratch(len(state))
     owner = edge_owner(shape, state, code, deepest_gap(shape, state), j)
     level = threshold(shape, state, owner, j)
     variance = project(belief.P, j, v) + belief.unexplained[0] + belief.unexplained[1]
@@ -45,20 +45,23 @@ def read_probe(
     aim: tuple[int, int],
     judged: tuple[int, int],
     noise: float,
+    work: Floats,
     edges: Records,
 ) -> tuple[int, bool]:
     """Fill rows of `edges`. Returns how many, and whether both edges aimed at are among them."""
     shape, state = belief.shape, belief.state
     sigma, gap = blur(levels, noise), deepest_gap(shape, state)
-    chances, j = np.empty((EDGES_PER_PROBE, len(levels))), np.empty(len(state))
+    chances = work[: EDGES_PER_PROBE * len(levels)].reshape((EDGES_PER_PROBE, len(levels)))
+    j, chosen = scratch(len(state)), scratch(EDGES_PER_PROBE, np.int64)
     lower, upper = aim
     if count_from(codes, lower) == 0 or count_from(codes, upper) == len(codes):
         # The model was so wrong that other codes came back. Their edges are evidence too.
         lower = upper = codes[len(codes) // 2]
 
-    predicted, counts = np.empty(EDGES_PER_PROBE), np.empty(EDGES_PER_PROBE)
+    predicted, counts = scratch(EDGES_PER_PROBE), scratch(EDGES_PER_PROBE)
     count, found = 0, 0
-    for code in _chosen_codes(codes, lower, upper, max(round(0.7 * sigma), 1), gap):
+    _choose_codes(codes, lower, upper, max(round(0.7 * sigma), 1), gap, chosen)
+    for code in chosen:
         if not judged[0] <= code <= judged[1] or (count and code <= edges[count - 1].code):
             continue
         above = count_from(codes, code)
@@ -88,9 +91,10 @@ def read_probe(
 
 
 @kernel
-def _chosen_codes(codes: Ints, lower: int, upper: int, stride: int, gap: float) -> Ints:
+def _choose_codes(
+    codes: Ints, lower: int, upper: int, stride: int, gap: float, chosen: Ints
+) -> None:
     """Two edges below, the two aimed at, and two above. Below a gap, only codes that came back."""
-    chosen = np.empty(EDGES_PER_PROBE, np.int64)
     for i in range(3):
         chosen[2 - i], chosen[3 + i] = lower - i * stride, upper + i * stride
     if gap > 1:
@@ -100,7 +104,6 @@ def _chosen_codes(codes: Ints, lower: int, upper: int, stride: int, gap: float) 
                 if codes[k] <= chosen[3 - i] - stride:
                     nearest = max(nearest, codes[k])
             chosen[2 - i] = nearest
-    return chosen
 
 
 @kernel
@@ -116,7 +119,7 @@ def _fill_covariance(
     shift = 0.0
     for i in range(count):
         shift += (edges[i].level - places[i]) / count
-    totals, densities, stretches = np.empty(count), np.empty(count), np.empty(count)
+    totals, densities, stretches = scratch(count), scratch(count), scratch(count)
     for is_predicted in (True, False):
         fits = is_predicted
         for i in range(count):
@@ -144,13 +147,14 @@ def _fill_covariance(
 def absorb_probe(belief: Belief, edges: Records, repeats: float) -> tuple[float, float]:
     """A few rank-1 updates. Returns the mean innovation, and the mean of its normalised square."""
     state, P = belief.state, belief.P
-    v = np.empty(len(state))
+    v = scratch(len(state))
     innovation, surprise = 0.0, 0.0
     for i in range(len(edges)):
         edges[i].repeats = repeats
         innovation += edges[i].level - threshold(belief.shape, state, edges[i].owner, v)
-    rows, values = whitened_rows(belief, edges, 0)
-    for i in range(len(values)):
+    rows, values = scratch((len(edges), len(state))), scratch(len(edges))
+    fill_whitened(belief, edges, np.int64(0), rows, values)
+    for i in range(len(edges)):
         surprise += rank1_update(state, P, rows[i], values[i], 1.0, v)
     return innovation / len(edges), surprise / len(edges)
 
@@ -159,7 +163,7 @@ def absorb_probe(belief: Belief, edges: Records, repeats: float) -> tuple[float,
 def reassign_owners(belief: Belief, edges: Records) -> bool:
     """Ask the model again which of the codes that never came back are missing."""
     shape, state = belief.shape, belief.state
-    gap, j = deepest_gap(shape, state), np.empty(len(state))
+    gap, j = deepest_gap(shape, state), scratch(len(state))
     changed = False
     for i in range(len(edges)):
         if not edges[i].seen:

@@ -14,7 +14,7 @@ from pytest_uglms.engine.adaptive.evidence import Records
 from pytest_uglms.engine.kalman import add_outer, project
 from pytest_uglms.engine.model import deepest_gap, dot, edge_owner
 from pytest_uglms.engine.noise import SPOT_READINGS, WILD_READINGS, tally_pair
-from pytest_uglms.jit import kernel
+from pytest_uglms.jit import kernel, scratch
 
 #: Standard deviations from the prediction beyond which a spot is held back.
 HOLD_SIGMAS = 5.5
@@ -24,17 +24,17 @@ _JITTER = 0.125
 
 
 @kernel
-def spot_levels(
-    low: float, high: float, count: int, size: int, stagger: float, turn: int, dice: Floats
-) -> Floats:
-    """Rising spots of `size` levels. Each `turn` falls into the widest gaps that earlier ones left."""
-    spots = (count + size - 1) // size
-    levels = np.empty(count)
-    for i in range(count):
-        spot, within = i // size, i % size
-        along = (spot + (turn * _GOLDEN + _JITTER * dice[spot]) % 1.0) / spots
-        levels[i] = low + along * (high - low) + (stagger if 2 * within >= size else 0.0)
-    return levels
+def fill_spot_levels(
+    span: tuple[float, float], size: int, stagger: float, turn: int, dice: Floats, levels: Floats
+) -> None:
+    """Rising spots of `size` levels. Each `turn` falls into the widest gaps left so far."""
+    low, high = span
+    spots = (len(levels) + size - 1) // size
+    for spot in range(spots):
+        phase = turn * _GOLDEN + _JITTER * dice[spot]
+        place = low + (spot + phase - math.floor(phase)) / spots * (high - low)
+        for within in range(min(size, len(levels) - spot * size)):
+            levels[spot * size + within] = place + (stagger if 2 * within >= size else 0.0)
 
 
 def window_levels(spans: Floats, count: int, size: int, stagger: float, dice: Floats) -> Floats:
@@ -60,7 +60,7 @@ def read_spots(
 ) -> int:
     """Fill rows of `spots`, and return how many. Wild readings are counted and left out."""
     shape, state = belief.shape, belief.state
-    gap, row = deepest_gap(shape, state), np.empty(len(state))
+    gap, row = deepest_gap(shape, state), scratch(len(state))
     widest = 6 * noise + 2 + max(gap, 0.0)
     filled = 0
     for start in range(0, len(codes), size):
@@ -138,7 +138,7 @@ def absorb_spots(belief: Belief, spots: Records, time: int) -> tuple[float, floa
     Returns the mean innovation, the rms uncertainty of the predictions, and how many were held.
     """
     state, P = belief.state, belief.P
-    j, v = np.empty(len(state)), np.empty(len(state))
+    j, v = scratch(len(state)), scratch(len(state))
     floor = belief.unexplained[0] + belief.unexplained[1]
     innovations, variances, held = 0.0, 0.0, 0
     for index in range(len(spots)):

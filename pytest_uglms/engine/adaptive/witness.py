@@ -69,7 +69,8 @@ def _testify_inl(
 
     size = 2 << cells.shift
     foot = cells.first << cells.shift
-    extremes = _extreme_codes(curves.inl, first, last, foot, size).ravel()
+    extremes = np.full(((last - foot) // size + 1, 2), -1)
+    _find_extremes(curves.inl, first, last, foot, size, extremes)
     extremes = extremes[extremes >= 0]
     tally = found.cells_plain[:, ::2] + found.cells_plain[:, 1::2]
     weight, pull = tally[:, (extremes - foot) // size] + [[_NO_WEIGHT], [0.0]]
@@ -127,9 +128,10 @@ def _shortest(room: Floats, variance: Floats, sigmas: float) -> Ints:
 
 
 @kernel
-def _extreme_codes(inl: Floats, first: int, last: int, foot: int, size: int) -> Ints:
-    """Each window's codes of lowest and highest INL, or -1 where all its codes are missing."""
-    extremes = np.full(((last - foot) // size + 1, 2), -1)
+def _find_extremes(
+    inl: Floats, first: int, last: int, foot: int, size: int, extremes: Ints
+) -> None:
+    """Each window's codes of lowest and highest INL. One with all codes missing is left alone."""
     for window in range(len(extremes)):
         lowest, highest = np.inf, -np.inf
         start = foot + window * size
@@ -140,4 +142,3 @@ def _extreme_codes(inl: Floats, first: int, last: int, foot: int, size: int) -> 
                     lowest, extremes[window, 0] = value, code
                 if value > highest:
                     highest, extremes[window, 1] = value, code
-    return extremes

@@ -1,0 +1,45 @@
+"""Wrappers that put a clock on a simulated part."""
+
+from time import perf_counter
+
+from numpy.typing import ArrayLike
+
+from pytest_uglms import Adc
+from pytest_uglms.arrays import Floats
+
+
+class Timed:
+    """Adds up the time spent inside `part`."""
+
+    def __init__(self, part: Adc) -> None:
+        self.bits, self.input_range = part.bits, part.input_range
+        self.seconds = 0.0
+        self._part = part
+
+    def convert(self, volts: Floats) -> ArrayLike:
+        started = perf_counter()
+        codes = self._part.convert(volts)
+        self.seconds += perf_counter() - started
+        return codes
+
+
+class Paced:
+    """Acquires in the background at a fixed rate, as a digitiser does."""
+
+    def __init__(self, part: Adc, samples_per_second: float) -> None:
+        self.bits, self.input_range = part.bits, part.input_range
+        self._part, self._rate = part, samples_per_second
+
+    def start_sweep(self, volts: Floats) -> None:
+        self._ready_at = perf_counter() + len(volts) / self._rate
+        self._codes = self._part.convert(volts)
+
+    def fetch_sweep(self) -> ArrayLike:
+        # A sleep would overshoot a sweep of 128 µs by half its length.
+        while perf_counter() < self._ready_at:
+            pass
+        return self._codes
+
+    def convert(self, volts: Floats) -> ArrayLike:
+        self.start_sweep(volts)
+        return self.fetch_sweep()
