@@ -4,7 +4,7 @@ import numpy as np
 
 from pytest_uglms.arrays import Floats
 from pytest_uglms.engine import all_codes
-from pytest_uglms.engine.model import BOX, Shape, deepest_gap, jacobians
+from pytest_uglms.engine.model import BOX, Shape, find_gaps, jacobians
 from pytest_uglms.engine.survey import Outline
 from pytest_uglms.linearity.limits import Reference
 
@@ -29,7 +29,7 @@ def fill_table(
     all_codes.fill_variances(shape, P, line, floors[0], table[1])
     all_codes.fill_width_variances(shape, P, floors[1], table[2])
     # Hats and a steep carrier can close a code that the bound, which knows only steps, leaves open.
-    if deepest_gap(shape, state) > -0.05 or len(shape.features):
+    if find_gaps(shape, state).depth > -0.05 or len(shape.features):
         all_codes.close_gaps(table, outline.first, outline.last)
 
 

@@ -29,7 +29,7 @@ class Link:
                     f'{self.info.name} has no "{member}"; '
                     "a device needs bits, input_range and convert(volts)"
                 )
-        if not isinstance(adc.bits, Integral) or not MIN_BITS <= adc.bits <= MAX_BITS:
+        if not isinstance(self._adc.bits, Integral) or not MIN_BITS <= adc.bits <= MAX_BITS:
             raise DeviceError(
                 f"{self.info.name} has bits={adc.bits!r}; "
                 f"only whole numbers from {MIN_BITS} to {MAX_BITS} are supported"

@@ -119,35 +119,43 @@ def threshold(shape: Shape, state: Floats, code: int, row: Floats) -> float:
     return code + dot(row, state)
 
 
+class Gaps(NamedTuple):
+    """Where codes may be missing."""
+
+    depth: float  #: no threshold lies further above a later one; 0 or less with none missing
+    first_bit: int  #: thresholds fall at no carry into a lower bit
+
+
 @kernel
-def deepest_gap(shape: Shape, state: Floats) -> float:
-    """A bound on how far any threshold lies above a later one; 0 or less with no code missing."""
-    deepest, below = -1.0, 0.0
+def find_gaps(shape: Shape, state: Floats) -> Gaps:
+    depth, first_bit, below = -1.0, shape.bits, 0.0
     for bit in range(shape.bits):
-        deepest = max(deepest, below - state[bit] - 1)
+        depth = max(depth, below - state[bit] - 1)
+        first_bit = min(first_bit, bit if depth > 0 else shape.bits)
         below += state[bit]
     for i in range(len(shape.features)):
         if shape.features[i, 0] == BOX:
-            deepest += abs(state[shape.bits + shape.order + i])
-    return deepest
+            depth += abs(state[shape.bits + shape.order + i])
+    return Gaps(depth, first_bit)
 
 
 @kernel
-def edge_owner(shape: Shape, state: Floats, code: int, gap: float, row: Floats) -> int:
+def edge_owner(shape: Shape, state: Floats, code: int, gaps: Gaps, row: Floats) -> int:
     """The code whose threshold is the edge of `code`: itself, unless it is missing.
 
     Thresholds fall only at a carry or where a box starts or stops, so only those are tried.
     """
-    if gap <= 0:
+    if gaps.depth <= 0:
         return code
-    owner, lowest = code, np.inf
-    tried = code
-    for i in range(shape.bits + 2 * len(shape.features)):
-        if i < shape.bits:
-            later = ((code >> i) + 1) << i
+    beyond = min(code + int(2 * gaps.depth) + 3, 1 << shape.bits)
+    carries = shape.bits - gaps.first_bit
+    owner, tried, lowest = code, code, np.inf
+    for i in range(carries + 2 * len(shape.features)):
+        if i < carries:
+            later = (code | ((1 << (gaps.first_bit + i)) - 1)) + 1
         else:
-            later = shape.features[(i - shape.bits) >> 1, 1 + ((i - shape.bits) & 1)]
-        if code < later < min(code + 2 * gap + 2, 1 << shape.bits) and later != tried:
+            later = shape.features[(i - carries) >> 1, 1 + ((i - carries) & 1)]
+        if code < later < beyond and later != tried:
             if tried == code:
                 lowest = threshold(shape, state, code, row)
             tried = later

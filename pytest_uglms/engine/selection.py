@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pytest_uglms.arrays import Floats, Singles
 from pytest_uglms.engine.all_codes import fill_block, fill_sums, fill_variances, low_bits
 from pytest_uglms.engine.kalman import add_outer
-from pytest_uglms.engine.model import Shape, deepest_gap, edge_owner
+from pytest_uglms.engine.model import Shape, edge_owner, find_gaps
 from pytest_uglms.jit import kernel, scratch
 
 _LEFT_OUT = np.float32(-np.inf)
@@ -132,7 +132,7 @@ def select(gains: Gains, shape: Shape, state: Floats, last: int) -> int:
     A code predicted to be missing has no edge of its own to teach anything, and would be asked
     for for ever. It is left out until Q is next recomputed. With none left, `last` will do.
     """
-    gap, j = deepest_gap(shape, state), scratch(len(state))
+    gaps, j = find_gaps(shape, state), scratch(len(state))
     while True:
         block = 0
         for other in range(len(gains.peaks)):
@@ -145,7 +145,7 @@ def select(gains: Gains, shape: Shape, state: Floats, last: int) -> int:
         while np.float32(row[place]).view(np.int32) != gains.peaks[block]:
             place += 1
         code = block * len(row) + place
-        if edge_owner(shape, state, code, gap, j) == code:
+        if edge_owner(shape, state, code, gaps, j) == code:
             return code
         row[place] = _LEFT_OUT
         gains.peaks[block] = _peak(row)

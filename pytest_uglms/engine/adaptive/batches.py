@@ -108,9 +108,6 @@ class Batches:
 
 def _interleave(aims: list[Aim], spreads: list[Spread]) -> list[Aim | Spread]:
     """Each kind evenly among the other, so that drift touches both alike."""
-    placed = [
-        ((index + 0.5) / len(kind), item)
-        for kind in (aims, spreads)
-        for index, item in enumerate(kind)
-    ]
-    return [item for _, item in sorted(placed, key=lambda pair: pair[0])]
+    tasks: list[Aim | Spread] = [*aims, *spreads]
+    times = [(index + 0.5) / count for count in (len(aims), len(spreads)) for index in range(count)]
+    return [tasks[index] for index in sorted(range(len(tasks)), key=times.__getitem__)]

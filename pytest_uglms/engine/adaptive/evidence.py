@@ -19,7 +19,7 @@ SPOT = np.dtype(
         ("variance", np.float32),
         ("first", np.int32),  # the lowest and highest of those edges
         ("last", np.int32),
-        ("code", np.int32),  # the median code
+        ("code", np.int32),  # the central code
         ("time", np.int32),  # conversions so far
         ("held", np.bool_),  # too far from the model to be believed without a probe
     ],

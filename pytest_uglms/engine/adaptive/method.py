@@ -12,7 +12,7 @@ from pytest_uglms.engine.adaptive.audit import Audit
 from pytest_uglms.engine.adaptive.batches import Batches, Spread
 from pytest_uglms.engine.adaptive.learning import Learning
 from pytest_uglms.engine.adaptive.probes import predict_edge
-from pytest_uglms.engine.adaptive.spots import fill_spot_levels, window_levels
+from pytest_uglms.engine.adaptive.spots import LARGEST_SPOT, fill_spot_levels, window_levels
 from pytest_uglms.engine.adaptive.witness import Aim
 from pytest_uglms.engine.edge_reading import fill_local_levels, usable
 from pytest_uglms.engine.job import Job
@@ -38,7 +38,7 @@ class Adaptive:
         self._distinct = job.link.levels_per_sweep or self._size
         self._spot_size, self._stagger_lsb = SPOT_SIZE, 0.5
         if 2 * self._distinct < self._size:
-            self._spot_size = max(-(-self._size // self._distinct), SPOT_SIZE)
+            self._spot_size = min(max(-(-self._size // self._distinct), SPOT_SIZE), LARGEST_SPOT)
             self._stagger_lsb = 0.0
         self._spread_lsb = self._levels_within(*learning.judged)
         self._agenda = Agenda(job, learning, self._spread_lsb[1] - self._spread_lsb[0] > 2)

@@ -15,7 +15,7 @@ from pytest_uglms.engine.edge_reading import (
     solve_edge,
 )
 from pytest_uglms.engine.kalman import project, rank1_update
-from pytest_uglms.engine.model import deepest_gap, edge_owner, threshold
+from pytest_uglms.engine.model import edge_owner, find_gaps, threshold
 from pytest_uglms.jit import kernel, scratch
 
 # The noise is known no better than this at any one place. It stretches a probe about its middle.
@@ -31,7 +31,7 @@ def predict_edge(belief: Belief, code: int) -> tuple[float, float]:
     """An edge's level, and the standard deviation of that."""
     shape, state = belief.shape, belief.state
     j, v = scratch(len(state)), scratch(len(state))
-    owner = edge_owner(shape, state, code, deepest_gap(shape, state), j)
+    owner = edge_owner(shape, state, code, find_gaps(shape, state), j)
     level = threshold(shape, state, owner, j)
     variance = project(belief.P, j, v) + belief.unexplained[0] + belief.unexplained[1]
     return level, math.sqrt(max(variance, 0.0))
@@ -50,7 +50,7 @@ def read_probe(
 ) -> tuple[int, bool]:
     """Fill rows of `edges`. Returns how many, and whether both edges aimed at are among them."""
     shape, state = belief.shape, belief.state
-    sigma, gap = blur(levels, noise), deepest_gap(shape, state)
+    sigma, gaps = blur(levels, noise), find_gaps(shape, state)
     chances = work[: EDGES_PER_PROBE * len(levels)].reshape((EDGES_PER_PROBE, len(levels)))
     j, chosen = scratch(len(state)), scratch(EDGES_PER_PROBE, np.int64)
     lower, upper = aim
@@ -60,7 +60,7 @@ def read_probe(
 
     predicted, counts = scratch(EDGES_PER_PROBE), scratch(EDGES_PER_PROBE)
     count, found = 0, 0
-    _choose_codes(codes, lower, upper, max(round(0.7 * sigma), 1), gap, chosen)
+    _choose_codes(codes, lower, upper, max(round(0.7 * sigma), 1), gaps.depth, chosen)
     for code in chosen:
         if not judged[0] <= code <= judged[1] or (count and code <= edges[count - 1].code):
             continue
@@ -75,7 +75,7 @@ def read_probe(
         edge = edges[count]
         edge.level, edge.code, edge.count = level, code, 0
         edge.seen = above > count_from(codes, code + 1)
-        edge.owner = code if edge.seen else edge_owner(shape, state, code, gap, j)
+        edge.owner = code if edge.seen else edge_owner(shape, state, code, gaps, j)
         predicted[count], counts[count] = threshold(shape, state, edge.owner, j), above
         # An outer edge is taken by the count expected of it: taking the lucky ones would bias them.
         expected, _ = fill_chances(levels, predicted[count], sigma, chances[0])
@@ -163,11 +163,11 @@ def absorb_probe(belief: Belief, edges: Records, repeats: float) -> tuple[float,
 def reassign_owners(belief: Belief, edges: Records) -> bool:
     """Ask the model again which of the codes that never came back are missing."""
     shape, state = belief.shape, belief.state
-    gap, j = deepest_gap(shape, state), scratch(len(state))
+    gaps, j = find_gaps(shape, state), scratch(len(state))
     changed = False
     for i in range(len(edges)):
         if not edges[i].seen:
-            owner = edge_owner(shape, state, edges[i].code, gap, j)
+            owner = edge_owner(shape, state, edges[i].code, gaps, j)
             changed |= owner != edges[i].owner
             edges[i].owner = owner
     return changed

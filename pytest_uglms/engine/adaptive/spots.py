@@ -9,10 +9,11 @@ import math
 import numpy as np
 
 from pytest_uglms.arrays import Floats, Ints
+from pytest_uglms.devices.protocol import MAX_BITS
 from pytest_uglms.engine.adaptive.belief import Belief, fill_spot_row
 from pytest_uglms.engine.adaptive.evidence import Records
 from pytest_uglms.engine.kalman import add_outer, project
-from pytest_uglms.engine.model import deepest_gap, dot, edge_owner
+from pytest_uglms.engine.model import dot, edge_owner, find_gaps
 from pytest_uglms.engine.noise import SPOT_READINGS, WILD_READINGS, tally_pair
 from pytest_uglms.jit import kernel, scratch
 
@@ -21,6 +22,10 @@ HOLD_SIGMAS = 5.5
 _GOLDEN = (math.sqrt(5) - 1) / 2
 # Of the space between spots. It keeps them from falling into step with a ripple or a bit.
 _JITTER = 0.125
+# Each of four bits in 16 bits of its own, so that one addition counts all four.
+_SPREAD_BITS = np.array([sum((n >> bit & 1) << 16 * bit for bit in range(4)) for n in range(16)])
+#: Conversions in a spot: two edges for each must fit those counters.
+LARGEST_SPOT = 8192
 
 
 @kernel
@@ -60,39 +65,43 @@ def read_spots(
 ) -> int:
     """Fill rows of `spots`, and return how many. Wild readings are counted and left out."""
     shape, state = belief.shape, belief.state
-    gap, row = deepest_gap(shape, state), scratch(len(state))
-    widest = 6 * noise + 2 + max(gap, 0.0)
+    gaps, row = find_gaps(shape, state), scratch(len(state))
+    counts = scratch(MAX_BITS // 4, np.int64)
+    widest = int(6 * noise + 2 + max(gaps.depth, 0.0))
+    carry_mask, reach = (1 << gaps.first_bit) - 1, 2 * gaps.depth + 2
     filled = 0
     for start in range(0, len(codes), size):
-        stop = min(start + size, len(codes))
-        middle, fresh = _median_code(levels, codes, start, stop)
-        spot = spots[filled]
-        for bit in range(shape.bits):
-            spot.bits[bit] = 0
+        its_levels, its_codes = levels[start : start + size], codes[start : start + size]
+        middle, fresh = _central_code(its_levels, its_codes, widest)
+        for group in range(len(counts)):
+            counts[group] = 0
         kept, waiting, deviation, first, last = 0, -1, 0.0, middle, middle
         is_staggered = False
-        for i in range(start, stop):
-            if np.isnan(levels[i]) or abs(codes[i] - middle) > widest:
+        for i in range(len(its_codes)):
+            if np.isnan(its_levels[i]) or abs(its_codes[i] - middle) > widest:
                 continue
-            lower, upper = codes[i], codes[i] + 1
-            if gap > 0 and upper <= judged[1]:
-                upper = edge_owner(shape, state, upper, gap, row)
-            for bit in range(shape.bits):
-                spot.bits[bit] += ((lower >> bit) & 1) + ((upper >> bit) & 1)
-            deviation += levels[i] - (lower + upper) / 2
+            lower, upper = its_codes[i], its_codes[i] + 1
+            is_near_gap = len(shape.features) > 0 or (-upper & carry_mask) <= reach
+            if gaps.depth > 0 and is_near_gap and upper <= judged[1]:
+                upper = edge_owner(shape, state, upper, gaps, row)
+            for group in range(len(counts)):
+                counts[group] += _SPREAD_BITS[lower >> 4 * group & 15]
+                counts[group] += _SPREAD_BITS[upper >> 4 * group & 15]
+            deviation += its_levels[i] - (lower + upper) / 2
             first, last = min(first, lower), max(last, upper)
-            is_staggered |= abs(levels[i] - levels[start]) > 0.25
+            is_staggered |= abs(its_levels[i] - its_levels[0]) > 0.25
             kept += 1
             if waiting >= 0 and judged[0] <= middle < judged[1]:
-                tally_pair(tally, levels, codes, waiting, i)
+                tally_pair(tally, its_levels, its_codes, waiting, i)
             waiting = i if waiting < 0 else -1
         tally[SPOT_READINGS] += fresh
         tally[WILD_READINGS] += fresh - kept
         # Without a majority there is no telling which readings are the wild ones.
         if 2 * kept <= fresh or first < judged[0] or last > judged[1]:
             continue
-        for bit in range(shape.bits):
-            spot.bits[bit] /= 2 * kept
+        spot = spots[filled]
+        for bit in range(MAX_BITS):
+            spot.bits[bit] = (counts[bit >> 2] >> 16 * (bit & 3) & 0xFFFF) * (0.5 / kept)
         spot.deviation = deviation / kept
         spot.variance = _variance(state, middle, kept, noise, is_staggered and kept == size)
         spot.first, spot.last, spot.code, spot.held = first, last, middle, False
@@ -101,20 +110,18 @@ def read_spots(
 
 
 @kernel
-def _median_code(levels: Floats, codes: Ints, start: int, stop: int) -> tuple[int, int]:
-    """The lower median of the fresh readings, and their number."""
-    fresh = 0
-    for i in range(start, stop):
-        fresh += not np.isnan(levels[i])
-    for i in range(start, stop):
-        below, same = 0, 0
-        for k in range(start, stop):
-            is_fresh = not np.isnan(levels[k])
-            below += is_fresh & (codes[k] < codes[i])
-            same += is_fresh & (codes[k] == codes[i])
-        if below <= (fresh - 1) // 2 < below + same:
-            return codes[i], fresh
-    return 0, 0
+def _central_code(levels: Floats, codes: Ints, agreeing: int) -> tuple[int, int]:
+    """The fresh readings' median, and their number. If they agree, their midpoint will do."""
+    fresh, low, high = 0, 1 << MAX_BITS, 0
+    for i in range(len(codes)):
+        if not np.isnan(levels[i]):
+            fresh, low, high = fresh + 1, min(low, codes[i]), max(high, codes[i])
+    while high - low > agreeing:
+        agreeing, halfway, up_to = 0, (low + high) // 2, 0
+        for i in range(len(codes)):
+            up_to += (codes[i] <= halfway) & (not np.isnan(levels[i]))
+        low, high = (low, halfway) if 2 * up_to >= fresh else (halfway + 1, high)
+    return (low + high) // 2, fresh
 
 
 @kernel
