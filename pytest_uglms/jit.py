@@ -69,11 +69,11 @@ def scratch(shape: int | tuple[int, int], dtype: type = np.float64, /) -> NDArra
     return np.zeros(shape, dtype)
 
 
-@type_callable(scratch)  # type: ignore[no-untyped-call, untyped-decorator]
+@type_callable(scratch)
 def _type_scratch(context: Any) -> Any:
     def typer(shape: Any, dtype: Any = None) -> Any:
         element = types.float64 if dtype is None else dtype.instance_type
-        return types.Array(element, getattr(shape, "count", 1), "C")  # type: ignore[no-untyped-call]
+        return types.Array(element, getattr(shape, "count", 1), "C")
 
     return typer
 

@@ -1,5 +1,7 @@
 """From a filter's state and covariance to curves, and to the causes that the state shows."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from pytest_uglms.arrays import Floats
@@ -22,12 +24,18 @@ def fill_table(
     outline: Outline,
     reference: Reference,
     floors: tuple[float, float],
+    width_extras: Iterable[tuple[int, float]] = (),
 ) -> None:
-    """Fill the rows that `curves_from_edges` takes. `floors` add to the two variances."""
+    """Fill the rows that `curves_from_edges` takes.
+
+    `floors` add to the two variances everywhere, and `width_extras` to those of a few widths.
+    """
     line = reference_jacobians(shape, outline.first, outline.last, reference)
     all_codes.fill_thresholds(shape, state, table[0])
     all_codes.fill_variances(shape, P, line, floors[0], table[1])
     all_codes.fill_width_variances(shape, P, floors[1], table[2])
+    for code, variance in width_extras:
+        table[2, code] += variance
     # Hats and a steep carrier can close a code that the bound, which knows only steps, leaves open.
     if find_gaps(shape, state).depth > -0.05 or len(shape.features):
         all_codes.close_gaps(table, outline.first, outline.last)

@@ -68,6 +68,7 @@ class Estimator:
             outline = survey.outline()
             if outline.is_dead and limits is None:
                 raise DeadDeviceError(f"{link.info.name} has a {outline.fault}")
+            link.trim_source()
             job = Job(link, settings, limits, outline, budget - loop.planned, rng)
             if outline.last > outline.first:
                 method = _METHODS[settings.method](job)

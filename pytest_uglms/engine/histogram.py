@@ -45,7 +45,7 @@ class Histogram:
         link, outline, settings = job.link, job.outline, job.settings
         self._low, self._high = link.lowest, link.highest
         if settings.code_range:
-            overdrive = 16 + 6 * outline.noise + (1 << link.bits) / 128
+            overdrive = 16 + 6 * job.noise + (1 << link.bits) / 128
             foot, top = (outline.offset + (1 + outline.gain) * c for c in settings.code_range)
             self._low = max(self._low, min(foot, self._high) - overdrive)
             self._high = min(self._high, max(top, self._low) + overdrive)
@@ -60,8 +60,8 @@ class Histogram:
             self._size = link.levels_per_sweep * self._repeats
         self._sent = 0
 
-        self._bin_lsb = max(_BIN_IN_SIGMAS * outline.noise, _FINEST_BIN_LSB)
-        self._margin = 8 * outline.noise + 4 * self._bin_lsb
+        self._bin_lsb = max(_BIN_IN_SIGMAS * job.noise, _FINEST_BIN_LSB)
+        self._margin = 8 * job.noise + 4 * self._bin_lsb
         self._origin = link.lowest - self._margin
         bins = int((link.highest + self._margin - self._origin) / self._bin_lsb) + 2
         self._level_hits = np.zeros(bins)
@@ -82,7 +82,7 @@ class Histogram:
 
     def estimate(self) -> Estimate:
         job, outline = self._job, self._job.outline
-        first, last, noise = outline.first, outline.last, outline.noise
+        first, last, noise = outline.first, outline.last, job.noise
         density = np.convolve(self._level_hits, self._noise_kernel(), mode="same")
         borders = self._origin + (np.arange(len(density)) + 0.5) * self._bin_lsb
         below = np.cumsum(self._code_hits) - self._code_hits
@@ -91,39 +91,43 @@ class Histogram:
         edges = np.interp(np.clip(below, 0.5, max(total - 0.5, 0.5)), np.cumsum(density), borders)
 
         hits_per_lsb = np.interp(edges, borders - self._bin_lsb / 2, density) / self._bin_lsb
-        hits_per_lsb = np.maximum(hits_per_lsb, 1e-3)
-        step = 1 / hits_per_lsb
+        # Where levels are sparse, the density beside one says nothing of the gap to the next.
+        spacing = (self._high - self._low) * self._repeats / self._total
+        step = np.maximum(1 / np.maximum(hits_per_lsb, 1e-3), spacing if spacing > 1 else 0.0)
         # Readings within the noise of an edge fall either side of it by chance.
         edge_variance = noise / math.sqrt(math.pi) * step + step**2 / 12
         width_variance = (
             _scatter_of_hits(np.diff(edges, append=edges[-1]), noise) * step + step**2 / 2
         )
+        codes, seen = np.arange(len(edges)), np.flatnonzero(self._code_hits)
+        beyond = np.abs(codes - np.clip(codes, seen[0] + 1, seen[-1])) if total else codes
+        edge_variance += beyond**2
+        width_variance += np.roll(beyond, -1) + beyond > 0
         if job.settings.reference == "endpoint":
-            along = (np.arange(len(edges)) - first) / (last - first)
-            edge_variance += (1 - along) ** 2 * edge_variance[first] + along**2 * edge_variance[
-                last
-            ]
+            along = (codes - first) / (last - first)
+            at_first, at_last = edge_variance[[first, last]]
+            edge_variance += (1 - along) ** 2 * at_first + along**2 * at_last
 
         table = blank_table(outline.bits)
         floors = job.source_variances(noise)
-        table[0] = edges - np.arange(len(edges))
+        table[0] = edges - codes
         table[1], table[2] = edge_variance + floors[0], width_variance + floors[1]
         table[0, last] = max(table[0, last], table[0, first] - (last - first) + 1)
         return Estimate(
             curves=job.curves(table),
             noise=noise,
             model=f"none: a {job.settings.method} histogram",
-            doubts=self._doubts(float(hits_per_lsb[first : last + 1].min()), below, total),
+            doubts=self._doubts(total),
             remedy="raise hits_per_code or max_conversions",
         )
 
     def _noise_kernel(self) -> Floats:
-        sigma = self._job.outline.noise / self._bin_lsb
+        sigma = self._job.noise / self._bin_lsb
         offsets = np.arange(-math.ceil(6 * sigma), math.ceil(6 * sigma) + 1)
         weights: Floats = np.exp(-0.5 * (offsets / max(sigma, 1e-3)) ** 2)
         return weights / float(weights.sum())
 
-    def _doubts(self, fewest_hits: float, below: Ints, total: int) -> tuple[str, ...]:
+    def _doubts(self, total: int) -> tuple[str, ...]:
         outline = self._job.outline
         if self._sent < self._total:
             return ("the histogram was stopped part of the way up; allow it more time or sweeps",)

@@ -28,6 +28,11 @@ class Job:
     def guard(self) -> GuardBand:
         return GuardBand.at(self.settings.confidence, self.outline.last - self.outline.first + 1)
 
+    @cached_property
+    def noise(self) -> float:
+        """Rms LSB: as stated, or else as the survey found it."""
+        return self.outline.measured_noise if self.settings.noise is None else self.settings.noise
+
     def source_variances(self, noise: float) -> tuple[float, float]:
         """What the source adds to the variance of INL and of DNL, however long the run."""
         grid = grid_variance(self.link.step_lsb, noise)

@@ -9,6 +9,7 @@ import numpy as np
 
 from pytest_uglms.arrays import Floats, Ints
 from pytest_uglms.devices.protocol import MAX_BITS, MIN_BITS, Adc, DeviceInfo
+from pytest_uglms.engine.source_trim import SourceTrim
 from pytest_uglms.errors import DeviceError
 from pytest_uglms.jit import kernel
 
@@ -23,13 +24,15 @@ class Link:
 
     def __init__(self, adc: Adc, overlap: bool) -> None:
         self._adc: Any = adc
+        self._volts: Floats = np.empty(0)
+        self._levels: Floats = np.empty(0)
         for member in ("bits", "input_range", "convert"):
             if not hasattr(adc, member):
                 raise DeviceError(
                     f'{self.info.name} has no "{member}"; '
                     "a device needs bits, input_range and convert(volts)"
                 )
-        if not isinstance(self._adc.bits, Integral) or not MIN_BITS <= adc.bits <= MAX_BITS:
+        if not _is_whole(adc.bits) or not MIN_BITS <= adc.bits <= MAX_BITS:
             raise DeviceError(
                 f"{self.info.name} has bits={adc.bits!r}; "
                 f"only whole numbers from {MIN_BITS} to {MAX_BITS} are supported"
@@ -39,6 +42,7 @@ class Link:
         self.lsb_volts = (self.input_range[1] - self.input_range[0]) / (1 << self.bits)
         self.source_step_volts = self._amount("source_step")
         self.step_lsb = (self.source_step_volts or self._amount("recorded_step")) / self.lsb_volts
+        self._is_recording = self._amount("recorded_step") > 0
         self.source_inl_lsb = self._amount("source_inl_volts") / self.lsb_volts
         self.levels_per_sweep = int(self._amount("levels_per_sweep"))
         self.range_is_inferred = bool(getattr(adc, "range_is_inferred", False))
@@ -46,15 +50,15 @@ class Link:
 
         low, high = self._bounds_volts()
         self._scale = (self.input_range[0], self.lsb_volts, self.source_step_volts, low, high)
-        self.lowest, self.highest = (
-            (v - self.input_range[0]) / self.lsb_volts for v in (low, high)
-        )
+        self.lowest: float = (low - self.input_range[0]) / self.lsb_volts
+        self.highest: float = (high - self.input_range[0]) / self.lsb_volts
+        self._trim: SourceTrim | None = None
+        self._is_trimming = False
 
         self.repeats = 0  #: recorded samples that came back a second time
         self._stale_sweeps = 0
         self.finished: deque[tuple[Floats, Ints]] = deque()
         self._kept = 0
-        self._levels = self._volts = np.empty(0)
         self._was_read = np.zeros(0, dtype=np.bool_)
 
     @property
@@ -67,8 +71,17 @@ class Link:
         """A recording has long had next to nothing new to give."""
         return self._stale_sweeps >= _STALE_SWEEPS
 
+    def trim_source(self) -> None:
+        """From now on, allow for any error that read-back levels have shown in the source."""
+        if self._trim:
+            self._is_trimming = True
+            ends = np.array([self.lowest, self.highest])
+            self.lowest, self.highest = (ends + self._trim.error_at(ends)).tolist()
+
     def start(self, levels: Floats) -> None:
         """Command `levels`, which are first moved in place onto the source's grid and bounds."""
+        if self._is_trimming and self._trim:
+            levels -= self._trim.error_at(levels)
         self._levels, self._volts = levels, np.empty(len(levels))
         _fill_volts(levels, self._scale, self._volts)
         if self.overlaps:
@@ -83,6 +96,9 @@ class Link:
             levels = (volts - self.input_range[0]) / self.lsb_volts
         if (ids := getattr(adc, "sample_ids", None)) is not None:
             levels = self._without_repeats(levels, self._numbers(ids, "sample_ids"))
+        elif applied is not None and not self._is_recording:
+            self._trim = self._trim or SourceTrim(self.bits)
+            self._trim.learn(self._levels, levels)
         self.finished.append((self._volts, codes))
         self._kept += len(codes)
         while self._kept > _KEPT_CONVERSIONS:
@@ -184,6 +200,10 @@ class Link:
                 f"{self.info.name} has {member}={amount!r}; it should be a positive number or None"
             )
         return float(amount)
+
+
+def _is_whole(number: object) -> bool:
+    return isinstance(number, Integral)
 
 
 @kernel

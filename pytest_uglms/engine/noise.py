@@ -13,12 +13,54 @@ SAME_PAIRS, SAME_SQUARES, NEAR_PAIRS, NEAR_SQUARES, SPOT_READINGS, WILD_READINGS
 _SAME_LEVEL_LSB = 0.05
 _NEAR_LEVEL_LSB = 2.0
 _FEWEST_PAIRS = 16
+REGION_BITS = 3
+REGIONS = 1 << REGION_BITS
+_SIGMAS_TO_REFUTE = 4.0
+# Of a ratio of variances. Probes allow for this much.
+_HARMLESS_LOG = 0.25
 # Pairs at two levels cannot tell less noise than this from quantisation.
 _NEAR_PAIR_FLOOR_LSB = 0.2
 
 
 def empty_tally() -> Floats:
     return np.zeros(6)
+
+
+class NoiseMap:
+    """The noise in each eighth of the range, since a reference's noise grows with the code."""
+
+    def __init__(self, bits: int, first_guess: float, stated: float | None, gain: float) -> None:
+        self.tallies = np.array([empty_tally()] * REGIONS)
+        self.by_region = np.full(REGIONS, first_guess)
+        self.overall = first_guess
+        self._shift, self._stated, self._lsb_per_code = bits - REGION_BITS, stated, 1 + gain
+
+    def at(self, code: int) -> float:
+        return float(self.by_region.item(code >> self._shift))
+
+    def update(self) -> None:
+        """One figure serves, and a stated one is believed, until the readings clearly differ."""
+        total = self.tallies.sum(axis=0)
+        self.overall = self._unless_refuted(self._stated, total)
+        self.by_region[:] = self.overall
+        regions = [self._unless_refuted(self.overall, tally) for tally in self.tallies]
+        if any(noise != self.overall for noise in regions):
+            for region, tally in enumerate(self.tallies):
+                if _pairs(tally) >= _FEWEST_PAIRS:
+                    self.by_region[region] = noise_lsb(tally) * self._lsb_per_code
+
+    def _unless_refuted(self, assumed: float | None, tally: Floats) -> float:
+        measured, pairs = noise_lsb(tally) * self._lsb_per_code, _pairs(tally)
+        if assumed is None:
+            return measured if pairs else self.overall
+        ratio = (measured**2 + 1 / 12) / (assumed**2 + 1 / 12)
+        chance = _SIGMAS_TO_REFUTE * math.sqrt(2 / max(pairs, 1))
+        is_refuted = pairs >= _FEWEST_PAIRS and abs(math.log(ratio)) > max(chance, _HARMLESS_LOG)
+        return measured if is_refuted else assumed
+
+
+def _pairs(tally: Floats) -> float:
+    return tally.item(SAME_PAIRS) + tally.item(NEAR_PAIRS)
 
 
 @kernel

@@ -117,7 +117,7 @@ def _unmeasured(job: Job) -> dict[str, Any]:
         "code_range": None,
         "offset_error": math.nan,
         "gain_error": math.nan,
-        "noise": job.outline.noise,
+        "noise": job.noise,
         "bit_weights": np.full(job.link.bits, np.nan),
         "model": "none",
     }

@@ -12,7 +12,7 @@ from pytest_uglms.arrays import Floats, Ints
 from pytest_uglms.engine import drawing, selection
 from pytest_uglms.engine.edge_reading import fill_local_levels, usable
 from pytest_uglms.engine.job import Job
-from pytest_uglms.engine.kalman import project, standard_update, trace
+from pytest_uglms.engine.kalman import project, standard_update
 from pytest_uglms.engine.mean_reading import read_mean
 from pytest_uglms.engine.method import Estimate, Note, Sweep
 from pytest_uglms.engine.model import Shape, dot, fill_jacobian, line_state
@@ -22,6 +22,7 @@ from pytest_uglms.linearity.judge import check_limits
 from pytest_uglms.linearity.limits import Verdict
 
 ALPHA, TAU = 9.1, 0.04
+_PUBLISHED_SWEEP_SIZE = 128
 _PRIOR_LSB = 10.0
 # Single precision keeps three digits of Q through a fall by this factor.
 _FALL_BEFORE_RECOMPUTING = 1e3
@@ -50,8 +51,8 @@ class Paper:
         self.state = line_state(self.shape, outline.offset, outline.gain)
         self.P = np.eye(self.shape.size) * _PRIOR_LSB**2
         self.gains = selection.Gains.blank(self.shape)
-        #: The variance of one sample, not of a sweep's mean: tau is meant for that.
-        self.R = outline.noise**2 + 1 / 12
+        #: At the published sweep size, the variance of one sample: tau is meant for that.
+        self.R = (job.noise**2 + 1 / 12) * _PUBLISHED_SWEEP_SIZE / self._size
         # So P is no covariance of the error. This one is, for the gains that P really gave.
         self._error = self.P.copy()
         self._misfit = np.zeros(2)
@@ -85,7 +86,7 @@ class Paper:
 
     def absorb(self, sweep: Sweep, levels: Floats, codes: Ints) -> Note:
         j, v, Q = self._in_flight.popleft()
-        noise, S = self._job.outline.noise, Q + self.R
+        noise, S = self._job.noise, Q + self.R
         if self._job.link.repeats:
             levels, codes = usable(levels, codes)
         edge, variance = read_mean(sweep.code, levels, codes, noise, self._saturated, self._work)
@@ -97,11 +98,11 @@ class Paper:
             self._inflate(v, Q)
         if self._sweeps >= self._look_at:
             self._look()
-        return Note(z, spread, trace(self.P, len(v)), surprised)
+        return Note(z, spread, _mismatch_trace(self.P, self._job.outline.bits), surprised)
 
     def estimate(self) -> Estimate:
         job = self._job
-        noise = job.outline.noise
+        noise = job.noise
         edge_floor, width_floor = job.source_variances(noise)
         count, excess = self._misfit
         unexplained = max(excess / count, 0.0) if count else 0.0
@@ -134,7 +135,8 @@ class Paper:
                 self.gains, self.shape.bits, self.P, v, (self._alpha - 1) / Q
             )
         elif self._inflation == "uniform":
-            self.P *= self._alpha
+            # Nothing damps the asymmetry that rounding leaves, so it must not be inflated too.
+            self.P[:] = (self.P + self.P.T) * (self._alpha / 2)
             self._recompute_at = self._sweeps
 
     def _look(self) -> None:
@@ -155,6 +157,15 @@ def _aim(
     code = selection.select(gains, shape, state, last)
     fill_jacobian(shape, code, j)
     return code, project(P, j, v), code + dot(j, state)
+
+
+@kernel
+def _mismatch_trace(P: Floats, bits: int) -> float:
+    """The trace with each weight's variance shared among its unit capacitors."""
+    total = 0.0
+    for bit in range(bits):
+        total += P[bit, bit] / (1 << bit)
+    return total
 
 
 @kernel

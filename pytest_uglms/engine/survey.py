@@ -27,7 +27,7 @@ class Outline:
     bits: int
     levels: Floats
     codes: Ints
-    noise: float
+    measured_noise: float
     fault: str | None = None
     is_dead: bool = False
     offset: float = 0.0
@@ -90,7 +90,9 @@ class Survey:
         spot_levels = np.fmax.reduce(levels.reshape(-1, SPOT_SIZE), axis=1)[steady]
         spot_codes = sorted_codes[steady, 1]
         at_end = _SPOTS_AT_EACH_END * SPOT_SIZE
-        lowest, highest = int(_median(codes[:at_end])), int(_median(codes[-at_end:]))
+        # An edge is within reach if a third of the readings at an end fall beyond it.
+        lowest = int(np.sort(codes[:at_end])[at_end // 3 - 1])
+        highest = int(np.sort(codes[-at_end:])[-(at_end // 3)])
 
         if dead := self._death(spot_codes, measured):
             return Outline(bits, levels, codes, measured, fault=dead, is_dead=True)
@@ -109,14 +111,14 @@ class Survey:
             bits,
             levels,
             codes,
-            measured * (1 + gain) if self._settings.noise is None else self._settings.noise,
+            measured * (1 + gain),
             fault=stuck,
             offset=offset,
             gain=gain,
             first=first,
             last=last,
             unreachable=(first - self._wanted[0], self._wanted[1] - last),
-            clipping=self._clipping(spot_levels[live], spot_codes[live], first, last, gain),
+            clipping=self._clipping(spot_levels, spot_codes, live, (first, last), gain, measured),
             saturated=(lowest, highest),
         )
 
@@ -160,15 +162,22 @@ class Survey:
             )
 
     def _clipping(
-        self, live_levels: Floats, live_codes: Ints, first: int, last: int, gain: float
+        self,
+        spot_levels: Floats,
+        spot_codes: Ints,
+        live: Flags,
+        edges: tuple[int, int],
+        gain: float,
+        noise: float,
     ) -> tuple[str, ...]:
         """Ends where the output stopped although the input went on."""
-        found = []
+        found, (first, last) = [], edges
+        live_levels, live_codes = spot_levels[live], spot_codes[live]
         ends = ((0, first, self._wanted[0], first - 1), (-1, last, self._wanted[1], last))
         for side, edge, wanted, rest in ends:
-            expected = live_codes[side] + (self._planned[side] - live_levels[side]) / (1 + gain)
+            expected = live_codes[side] + (spot_levels[side] - live_levels[side]) / (1 + gain)
             beyond = (expected - edge) * (1 if side else -1)
-            if edge != wanted and beyond > 8 + abs(expected - live_codes[side]) / 64:
+            if edge != wanted and beyond > 8 + 4 * noise + abs(expected - live_codes[side]) / 64:
                 found.append(f"clipping: the output stops at code {rest} while the input goes on")
         return tuple(found)
 

@@ -1,6 +1,7 @@
 """What the adaptive method would report now, and what still stands between that and a PASS."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,7 @@ from pytest_uglms.engine.job import Job
 from pytest_uglms.engine.method import Estimate
 from pytest_uglms.engine.model import jacobians
 from pytest_uglms.engine.noise import SPOT_READINGS, WILD_READINGS
+from pytest_uglms.linearity.curves import Curves
 from pytest_uglms.linearity.judge import check_limits
 from pytest_uglms.linearity.limits import Verdict
 from pytest_uglms.linearity.result import LimitCheck
@@ -44,26 +46,13 @@ def assess(job: Job, learning: Learning, agenda: Agenda, found: Audit, table: Fl
         belief, is_bowed = discount_faint_bow(belief)
         model = model if is_bowed else belief.shape._replace(order=1).describe()
     belief = discount_faint_weights(belief)
-    shared, own = found.unexplained
-    from_source = job.source_variances(learning.noise)
-    systematic = from_source[0] + found.drift_lsb**2 / 4 + _beyond_reach(job, belief) ** 2
-    floors = (systematic + shared + own, from_source[1] + 2 * own)
-    drawing.fill_table(
-        table, belief.shape, belief.state, belief.P, job.outline, job.settings.reference, floors
-    )
-    for edge, variance in unprobed_steps(belief, found.codes, learning.judged).items():
-        table[2, edge - 1] += variance
-    for edge in belief.shape.single_edges.tolist():
-        # Its own parameter leaves nothing of it unexplained, unless it has turned out missing.
-        if edge == job.outline.last or table[0, edge + 1] - table[0, edge] > -1:
-            table[1, edge] -= shared + own
-            table[2, edge - 1 : edge + 1] -= own
-    curves = job.curves(table)
-    unexplained = (math.sqrt(shared + own), math.sqrt(2 * own))
-    wild = learning.tally[WILD_READINGS] / max(learning.tally[SPOT_READINGS], 1)
+    curves = _draw(job, learning, belief, found, table)
+    unexplained = (math.sqrt(sum(found.unexplained)), math.sqrt(2 * found.unexplained[1]))
+    readings, wild = learning.noise.tallies[:, [SPOT_READINGS, WILD_READINGS]].sum(axis=0).tolist()
+    wild_share = wild / max(readings, 1)
 
     checks: tuple[LimitCheck, ...] = ()
-    testimony, ending, doubts, remedy = Testimony(), None, [], _remedy(job)
+    testimony, ending, doubts, remedy = Testimony(), None, [], _remedy(job, found)
     if job.limits:
         checks = check_limits(curves, job.limits, job.guard, unexplained)
         undecided = [check for check in checks if check.verdict is not Verdict.PASS]
@@ -73,35 +62,25 @@ def assess(job: Job, learning: Learning, agenda: Agenda, found: Audit, table: Fl
             testimony = testify(curves, found, learning.cells, job.limits, carries, sigmas)
         if not undecided:
             doubts = _open_questions(learning, agenda, found, testimony, remedy)
-        is_source_bound = bool(undecided) and all(
-            from_source[check.kind != "INL"] > _SOURCE_DOMINATES * check.uncertainty**2
-            and abs(check.margin) < job.guard.to_pass * math.sqrt(from_source[check.kind != "INL"])
-            for check in undecided
-        )
         if has_failed or job.outline.fault or not (undecided or doubts):
             ending = "verdict"
-        elif is_source_bound:
+        elif undecided and all(_is_source_bound(job, learning, check) for check in undecided):
             ending = "source"
             remedy = "the source's grid or stated error sets this bar, so use a better source"
-        if wild > _MOST_WILD:
-            ending = ending or "wild readings"
-            doubts.append(
-                f"{wild:.0%} of the readings were far from others at the same level; look for "
-                "stale or unsettled readings, interference or a sparkling output"
-            )
+        if wild_share > _MOST_WILD:
+            ending, remedy = ending or "wild readings", "steady the readings first"
+            doubts = [
+                f"{wild_share:.0%} of the readings were far from others at the same level; look "
+                "for stale or unsettled readings, interference or a sparkling output"
+            ]
 
-    findings = list(drawing.name_causes(belief.shape, belief.state, belief.P))
-    if found.drift_lsb:
-        findings.append(
-            f"drift during the run: {found.drift_lsb:+.2f} LSB, added to the error bars"
-        )
-    if unexplained[0] > _WORTH_NAMING_LSB:
-        findings.append(f"unexplained: {unexplained[0]:.2f} LSB rms, added to the error bars")
-    if count := int(learning.tally[WILD_READINGS]):
-        findings.append(f"wild readings left out: {count} ({wild:.2%})")
+    findings = [*drawing.name_causes(belief.shape, belief.state, belief.P)]
+    findings += _disturbances(job, learning, found)
+    if wild:
+        findings.append(f"wild readings left out: {wild:.0f} ({wild_share:.2%})")
     estimate = Estimate(
         curves=curves,
-        noise=learning.noise,
+        noise=learning.noise.overall if job.settings.noise is None else job.settings.noise,
         model=model,
         weights=drawing.bit_weights(belief.shape, belief.state),
         findings=tuple(findings),
@@ -110,6 +89,47 @@ def assess(job: Job, learning: Learning, agenda: Agenda, found: Audit, table: Fl
         remedy=remedy,
     )
     return Assessment(estimate, checks, testimony, ending)
+
+
+def _draw(job: Job, learning: Learning, belief: Belief, found: Audit, table: Floats) -> Curves:
+    shape, (shared, own) = belief.shape, found.unexplained
+    from_source = job.source_variances(learning.noise.overall)
+    systematic = learning.drift.doubt(learning.time) + _beyond_reach(job, belief) ** 2
+    floors = (from_source[0] + systematic + shared + own, from_source[1] + 2 * own)
+    steps = unprobed_steps(belief, found.codes, learning.judged)
+    extras = [(edge - 1, variance) for edge, variance in steps.items()]
+    # An edge with its own parameter has parted from its neighbours, and from what they share.
+    singles = shape.single_edges.tolist()
+    extras += [(code, shared - own) for edge in singles for code in (edge - 1, edge)]
+    reference = job.settings.reference
+    drawing.fill_table(table, shape, belief.state, belief.P, job.outline, reference, floors, extras)
+    for edge in singles:
+        # Only time is left to move it, unless it has turned out missing.
+        if edge == job.outline.last or table[0, edge + 1] - table[0, edge] > -1:
+            table[1, edge] -= shared + own - found.wander
+    return job.curves(table)
+
+
+def _is_source_bound(job: Job, learning: Learning, check: LimitCheck) -> bool:
+    variance = job.source_variances(learning.noise.overall)[check.kind != "INL"]
+    is_near = abs(check.margin) < job.guard.to_pass * math.sqrt(variance)
+    return is_near and variance > _SOURCE_DOMINATES * check.uncertainty**2
+
+
+def _disturbances(job: Job, learning: Learning, found: Audit) -> Iterator[str]:
+    if learning.drift.is_present:
+        moved = learning.drift.largest_lsb(learning.time)
+        yield f"drift during the run: {moved:+.2f} LSB, taken out of the curves"
+    if found.wander > _WORTH_NAMING_LSB**2:
+        yield f"uneven drift or hum: {math.sqrt(found.wander):.2f} LSB rms, in the error bars"
+    if (rest := sum(found.unexplained) - found.wander) > _WORTH_NAMING_LSB**2:
+        yield f"unexplained: {math.sqrt(rest):.2f} LSB rms, in the error bars"
+    noise, stated = learning.noise, job.settings.noise
+    if stated is not None and noise.overall != stated:
+        yield f"noise: {noise.overall:.2f} LSB was measured and used, not the stated {stated:g}"
+    if np.ptp(noise.by_region):
+        least, most = noise.by_region.min(), noise.by_region.max()
+        yield f"noise varies over the range: {least:.2f} to {most:.2f} LSB"
 
 
 def _beyond_reach(job: Job, belief: Belief) -> float:
@@ -123,9 +143,11 @@ def _beyond_reach(job: Job, belief: Belief) -> float:
     return _SHARE_OF_BEND * float(bends.max())
 
 
-def _remedy(job: Job) -> str:
+def _remedy(job: Job, found: Audit) -> str:
     if job.link.repeats > job.conversions / 20 or job.link.is_used_up:
         return "the recording has too few samples there, so record more levels or more readings"
+    if found.wander > sum(found.unexplained) / 2:
+        return "the levels drift unevenly, so let the bench warm up and look for hum"
     return "raise max_conversions"
 
 

@@ -14,12 +14,11 @@ from pytest_uglms.jit import kernel, scratch
 
 _CELLS_LOG2 = 8
 _SIGMAS_TO_BELIEVE_SCATTER = 3.0
-_SIGMAS_TO_BELIEVE_DRIFT = 4.5
 
 #: A tally has two rows: summed weight (1 / variance), and summed weight times residual.
 WEIGHT, PULL = 0, 1
 # Kinds of residual in which to look for more scatter than the readings' own.
-_OF_SPOTS, _OF_PROBES, _OF_STEPS, _OF_STRETCHES, _OF_WINDOWS = range(5)
+_OF_SPOTS, _OF_PROBES, _OF_STEPS, _OF_SWEEPS, _OF_STRETCHES, _OF_WINDOWS = range(6)
 
 
 class Cells(NamedTuple):
@@ -48,29 +47,20 @@ class Audit:
     edges: Floats  #: each edge on its own, against its neighbours as well as the model
     widths_plain: Floats  #: of the code below each edge
     unexplained: tuple[float, float]
-    drift_lsb: float  #: from the start of the run to its end; 0 unless it stands out
+    wander: float  #: the part of that variance which goes by time and not by place
+    trends: Floats  #: sums for the residuals' slope in time, of the offset and of the gain
 
 
 def audit(belief: Belief, cells: Cells, spots: Records, edges: Records) -> Audit:
     codes, slots = np.unique(edges["owner"], return_inverse=True)
     by_cell, by_edge = np.zeros((2, 2, cells.total)), np.zeros((3, 2, len(codes)))
-    excess, trends = np.zeros((5, 3)), np.zeros((2, 5))
+    excess, trends = np.zeros((6, 3)), np.zeros((2, 5))
     spot_sigmas = np.empty(len(spots))
     _audit_spots(belief, cells, spots, spot_sigmas, by_cell, excess, trends)
     _audit_edges(belief, cells, edges, slots, by_cell, by_edge, excess)
     shared, own = _unexplained(by_cell[0], excess, belief.unexplained)
-    duration = float(spots[-1]["time"]) if len(spots) else 0.0
-    drift = max((_slope(*trend) * duration for trend in trends.tolist()), key=abs)
-    return Audit(spot_sigmas, *by_cell, codes, *by_edge, (shared, own), drift)  # type: ignore[call-arg]
-
-
-def _slope(weight: float, t: float, tt: float, pull: float, t_pull: float) -> float:
-    """Of residual against time, from weighted sums, or 0 if it might be chance."""
-    spread = tt - t * t / weight if weight else 0.0
-    if spread <= 1e-9 * tt:
-        return 0.0
-    slope = (t_pull - t * pull / weight) / spread
-    return slope if slope**2 * spread > _SIGMAS_TO_BELIEVE_DRIFT**2 else 0.0
+    wander = min(_excess(excess[_OF_SWEEPS], 1.5), shared)
+    return Audit(spot_sigmas, *by_cell, codes, *by_edge, (shared, own), wander, trends)  # type: ignore[call-arg]
 
 
 @kernel
@@ -118,15 +108,20 @@ def _audit_spots(
 ) -> None:
     row = scratch(len(belief.state))
     floor = belief.unexplained[0] + belief.unexplained[1]
-    scatter = excess[_OF_SPOTS]
+    scatter, sweep_weight, sweep_pull = excess[_OF_SPOTS], 0.0, 0.0
     for index in range(len(spots)):
         spot = spots[index]
         fill_spot_row(belief.shape, spots, index, row)
         residual = spot.deviation - dot(row, belief.state)
         weight = 1 / (spot.variance + floor)
         sigmas[index] = abs(residual) * math.sqrt(weight)
+        if sweep_weight > 0 and spot.time != spots[index - 1].time:
+            _count_excess(excess[_OF_SWEEPS], sweep_pull / sweep_weight, 1 / sweep_weight, floor)
+            sweep_weight, sweep_pull = 0.0, 0.0
         if spot.held:
             continue
+        sweep_weight += weight
+        sweep_pull += weight * residual
         cell = (spot.code >> cells.shift) - cells.first
         by_cell[0, WEIGHT, cell] += 1 / spot.variance
         by_cell[0, PULL, cell] += residual / spot.variance

@@ -63,7 +63,7 @@ class Batches:
         probes = max(round(length * _PROBE_SHARE), min(len(aims), length // 2))
         del aims[probes:]
         steps = unprobed_steps(learning.belief, found.codes, learning.judged)
-        variance = (learning.noise**2 + 1 / 12) / self._job.settings.samples_per_sweep
+        variance = (learning.noise.overall**2 + 1 / 12) / self._job.settings.samples_per_sweep
         count, pending = probes - len(aims), in_flight + aims
         aims += least_certain(
             learning.belief, learning.judged, steps, pending, count, variance, self._job.rng
@@ -86,7 +86,7 @@ class Batches:
         aims += testimony.aims
 
         windows = tuple((first, last) for _, first, last in testimony.windows)
-        narrowest = _NARROWEST_WINDOW_IN_SIGMAS * learning.noise + 4
+        narrowest = _NARROWEST_WINDOW_IN_SIGMAS * learning.noise.overall + 4
         is_wide = 2 << learning.cells.shift >= narrowest and bool(self._agenda.fewest_spots)
         spreads = [Spread(windows)] * (1 + len(windows) // 8) if windows and is_wide else []
         for worst, first, last in testimony.windows:

@@ -34,6 +34,7 @@ EDGE = np.dtype(
         ("code", np.int64),
         ("owner", np.int64),  # whose threshold this is: a later code's, if `code` is missing
         ("count", np.int64),  # of the probe's edges in its first row, and 0 in the others
+        ("time", np.int64),  # conversions so far
         ("repeats", np.float64),  # how many rows share this edge's unexplained error
         ("seen", np.bool_),  # the code came back, so it is not missing
     ],

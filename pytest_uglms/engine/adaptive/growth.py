@@ -98,7 +98,7 @@ def _pursue(
     """
     weights, pulls = tally[WEIGHT], tally[PULL]
     for count in range(_MOST_AT_ONCE):
-        best, kind, start, stop = 0.0, np.int64(BOX), np.int64(0), np.int64(0)
+        best, kind, start, stop = 0.0, BOX, 0, 0
         for level in range(0 if cells.shift else 1, 8):
             size = 1 << level
             hurdle = proof + 2 * math.log(max(cells.total / size, 1.0))

@@ -9,12 +9,13 @@ from pytest_uglms.arrays import Floats, Ints
 from pytest_uglms.engine.adaptive import growth
 from pytest_uglms.engine.adaptive.audit import Audit, Cells, audit
 from pytest_uglms.engine.adaptive.belief import prior, refit
+from pytest_uglms.engine.adaptive.drift import Drift
 from pytest_uglms.engine.adaptive.evidence import EDGE, EDGES_PER_PROBE, SPOT, Table
 from pytest_uglms.engine.adaptive.probes import absorb_probe, read_probe, reassign_owners
 from pytest_uglms.engine.adaptive.spots import HOLD_SIGMAS, absorb_spots, read_spots
 from pytest_uglms.engine.job import Job
 from pytest_uglms.engine.model import Shape
-from pytest_uglms.engine.noise import empty_tally, noise_lsb
+from pytest_uglms.engine.noise import NoiseMap
 from pytest_uglms.engine.survey import SPOT_SIZE
 
 _STARTING_ORDER = 2
@@ -33,28 +34,29 @@ class Learning:
         expected = min(job.conversions, 32_768)
         self.spots = Table(SPOT, expected // SPOT_SIZE + 64)
         self.edges = Table(EDGE, expected // 32 + EDGES_PER_PROBE)
-        self.tally = empty_tally()
         self._work = np.empty(EDGES_PER_PROBE * job.settings.samples_per_sweep)
-        self.noise = outline.noise
+        self.noise = NoiseMap(
+            outline.bits, outline.measured_noise, job.settings.noise, outline.gain
+        )
+        self.drift = Drift(self.judged)
+        self.time = 0  #: conversions since the survey
         #: Edges that decide the verdict. Where there is scatter, each gets its own parameter.
         self.decisive: deque[int] = deque(maxlen=_MOST_DECISIVE)
         order = job.settings.carrier_order
         shape = Shape.plain(outline.bits, _STARTING_ORDER if order is None else order)
         self.belief = prior(shape, outline, (0.0, 0.0))
-        self.absorb_spread(outline.levels, outline.codes, SPOT_SIZE, 0)
+        self.absorb_spread(outline.levels, outline.codes, SPOT_SIZE)
 
-    def absorb_spread(
-        self, levels: Floats, codes: Ints, spot_size: int, time: int
-    ) -> tuple[float, float, bool]:
+    def absorb_spread(self, levels: Floats, codes: Ints, size: int) -> tuple[float, float, bool]:
         """Returns the innovation, the typical uncertainty, and whether there was a surprise."""
-        room = self.spots.room_for(len(codes) // spot_size + 1)
+        room, noise = self.spots.room_for(len(codes) // size + 1), self.noise
         count = read_spots(
-            self.belief, levels, codes, spot_size, self.judged, self.noise, self.tally, room
+            self.belief, levels, codes, size, self.judged, noise.by_region, noise.tallies, room
         )
         if not count:
             return math.nan, math.nan, False
         self.spots.count += count
-        innovation, uncertainty, held = absorb_spots(self.belief, room[:count], time)
+        innovation, uncertainty, held = absorb_spots(self.belief, room[:count], self.time)
         return innovation, uncertainty, held > 0
 
     def absorb_probe(
@@ -63,21 +65,23 @@ class Learning:
         """Returns the innovation, whether it was a surprise, and whether the aim was hit."""
         room = self.edges.room_for(EDGES_PER_PROBE)
         count, was_hit = read_probe(
-            self.belief, levels, codes, aim, self.judged, self.noise, self._work, room
+            self.belief, levels, codes, aim, self.judged, self.noise.at(aim[0]), self._work, room
         )
         if not count:
             return math.nan, True, False
         self.edges.count += count
         # 1, 3, 5, ...: n visits then weigh about as a refit will have them, with n each.
-        innovation, mean_nis = absorb_probe(self.belief, room[:count], 2.0 * visits + 1)
+        innovation, mean_nis = absorb_probe(self.belief, room[:count], 2.0 * visits + 1, self.time)
         return innovation, mean_nis > _SURPRISING_MEAN_NIS, was_hit
 
     def review(self) -> Audit:
         """Bring the model up to the evidence, and return what is left over."""
         job = self._job
-        if job.settings.noise is None and self.spots.count:
-            self.noise = noise_lsb(self.tally) * (1 + job.outline.gain)
+        self.noise.update()
         found = self._settle()
+        if self.drift.take_out(found.trends, self.spots.rows, self.edges.rows):
+            self._refit(self.belief.shape, found.unexplained)
+            found = self._settle()
         for _ in range(_MOST_ROUNDS):
             may_raise_order = job.settings.carrier_order is None
             shape = growth.grown(self.belief.shape, found, self.cells, may_raise_order)

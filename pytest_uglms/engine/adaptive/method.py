@@ -46,7 +46,7 @@ class Adaptive:
         self._table = blank_table(job.outline.bits)
         self._assessment: Assessment | None = None
 
-        self._sweeps = self._conversions = self._turn = 0
+        self._sweeps = self._turn = 0
         self._early_review_from = math.inf
         self._uncertainty = math.nan
         self._last_planned: Aim | Spread = Spread()
@@ -64,32 +64,37 @@ class Adaptive:
         self._last_planned = task
         if isinstance(task, Spread):
             return Sweep(self._spot_levels(task, count))
-        belief = self._learning.belief
+        learning = self._learning
+        belief, noise = learning.belief, learning.noise.at(task[0])
         lower, doubt = predict_edge(belief, task[0])
         upper = lower if task[0] == task[1] else predict_edge(belief, task[1])[0]
-        reach = max(0.7 * self._learning.noise + 0.4, self._job.link.step_lsb) + 1.5 * doubt
+        reach = max(0.7 * noise + 0.4, self._job.link.step_lsb) + 1.5 * doubt
         reach *= _WIDER_AFTER_A_MISS ** self._agenda.misses[task]
         levels = np.empty(count)
         fill_local_levels(lower, max(upper, lower), reach, self._distinct, rng.random(), levels)
+        if learning.drift.is_present:
+            levels += learning.drift.at(task[0], learning.time)
         return Sweep(levels, task[1], task[0])
 
     def absorb(self, sweep: Sweep, levels: Floats, codes: Ints) -> Note:
         learning = self._learning
         self._sweeps += 1
-        self._conversions += len(codes)
+        learning.time += len(codes)
         self._assessment = None
+        if learning.drift.is_present:
+            levels = levels - learning.drift.at(codes, learning.time)
         if sweep.code == SPREAD:
             innovation, self._uncertainty, surprised = learning.absorb_spread(
-                levels, codes, self._spot_size, self._conversions
+                levels, codes, self._spot_size
             )
         else:
             innovation, surprised = self._absorb_probe((sweep.lower, sweep.code), levels, codes)
         is_due = not self._queue or (surprised and self._sweeps >= self._early_review_from)
-        if is_due and self._conversions < self._job.conversions:
+        if is_due and learning.time < self._job.conversions:
             self._review()
         if self._job.link.is_used_up:
             self.finished = self.finished or "recording used up"
-        scale = _TRACE_CONVERSIONS / min(learning.noise**2 + 1 / 12, 1.0)
+        scale = _TRACE_CONVERSIONS / min(learning.noise.overall**2 + 1 / 12, 1.0)
         weights_trace = trace(learning.belief.P, learning.belief.shape.bits)
         return Note(innovation, self._uncertainty, scale * weights_trace, surprised)
 
@@ -113,7 +118,11 @@ class Adaptive:
         learning, link = self._learning, self._job.link
         low, low_doubt = predict_edge(learning.belief, first)
         high, high_doubt = predict_edge(learning.belief, last)
-        margin = 2.5 * learning.noise + min(max(low_doubt, high_doubt), 2.0)
+        margin = 2.5 * max(learning.noise.at(first), learning.noise.at(last)) + min(
+            max(low_doubt, high_doubt), 2.0
+        )
+        if learning.drift.is_present:
+            low, high = (x + float(learning.drift.at(x, learning.time)) for x in (low, high))
         return max(low, link.lowest) + margin, min(high, link.highest) - margin - 0.5
 
     def _absorb_probe(self, aim: Aim, levels: Floats, codes: Ints) -> tuple[float, bool]:
@@ -143,7 +152,8 @@ class Adaptive:
         # A surprise calls the next review forward, but not so often that reviews become the run.
         self._early_review_from = 1.1 * self._sweeps + 2
         seeks_verdict = job.settings.stop == "verdict"
-        is_late = self._conversions > min(0.45 * job.conversions, _LIMITS_MATTER_FROM_CONVERSIONS)
+        spent = self._learning.time
+        is_late = spent > min(0.45 * job.conversions, _LIMITS_MATTER_FROM_CONVERSIONS)
         undecided = None
         if seeks_verdict or (job.limits and is_late and not self._is_decided):
             assessment = self._assess(found)
@@ -152,7 +162,7 @@ class Adaptive:
             undecided = None if self._is_decided else assessment
         self._queue.clear()
         if not self.finished:
-            left = -(-(job.conversions - self._conversions) // self._size)
+            left = -(-(job.conversions - spent) // self._size)
             last = self._last_planned
             in_flight = [last] if job.link.overlaps and not isinstance(last, Spread) else []
             self._queue.extend(self._batches.next(found, undecided, self._sweeps, left, in_flight))

@@ -144,16 +144,16 @@ def _fill_covariance(
 
 
 @kernel
-def absorb_probe(belief: Belief, edges: Records, repeats: float) -> tuple[float, float]:
+def absorb_probe(belief: Belief, edges: Records, repeats: float, time: int) -> tuple[float, float]:
     """A few rank-1 updates. Returns the mean innovation, and the mean of its normalised square."""
     state, P = belief.state, belief.P
     v = scratch(len(state))
     innovation, surprise = 0.0, 0.0
     for i in range(len(edges)):
-        edges[i].repeats = repeats
+        edges[i].repeats, edges[i].time = repeats, time
         innovation += edges[i].level - threshold(belief.shape, state, edges[i].owner, v)
     rows, values = scratch((len(edges), len(state))), scratch(len(edges))
-    fill_whitened(belief, edges, np.int64(0), rows, values)
+    fill_whitened(belief, edges, 0, rows, values)
     for i in range(len(edges)):
         surprise += rank1_update(state, P, rows[i], values[i], 1.0, v)
     return innovation / len(edges), surprise / len(edges)

@@ -14,7 +14,7 @@ from pytest_uglms.engine.adaptive.belief import Belief, fill_spot_row
 from pytest_uglms.engine.adaptive.evidence import Records
 from pytest_uglms.engine.kalman import add_outer, project
 from pytest_uglms.engine.model import dot, edge_owner, find_gaps
-from pytest_uglms.engine.noise import SPOT_READINGS, WILD_READINGS, tally_pair
+from pytest_uglms.engine.noise import REGION_BITS, SPOT_READINGS, WILD_READINGS, tally_pair
 from pytest_uglms.jit import kernel, scratch
 
 #: Standard deviations from the prediction beyond which a spot is held back.
@@ -59,20 +59,25 @@ def read_spots(
     codes: Ints,
     size: int,
     judged: tuple[int, int],
-    noise: float,
-    tally: Floats,
+    noises: Floats,
+    tallies: Floats,
     spots: Records,
 ) -> int:
     """Fill rows of `spots`, and return how many. Wild readings are counted and left out."""
     shape, state = belief.shape, belief.state
     gaps, row = find_gaps(shape, state), scratch(len(state))
     counts = scratch(MAX_BITS // 4, np.int64)
-    widest = int(6 * noise + 2 + max(gaps.depth, 0.0))
+    loudest = 0.0
+    for noise in noises:
+        loudest = max(loudest, noise)
+    widest = int(6 * loudest + 2 + max(gaps.depth, 0.0))
     carry_mask, reach = (1 << gaps.first_bit) - 1, 2 * gaps.depth + 2
     filled = 0
     for start in range(0, len(codes), size):
         its_levels, its_codes = levels[start : start + size], codes[start : start + size]
         middle, fresh = _central_code(its_levels, its_codes, widest)
+        region = middle >> (shape.bits - REGION_BITS) if fresh else 0
+        noise, tally = noises[region], tallies[region]
         for group in range(len(counts)):
             counts[group] = 0
         kept, waiting, deviation, first, last = 0, -1, 0.0, middle, middle
