@@ -6,7 +6,7 @@ import numpy as np
 
 from pytest_uglms.arrays import Floats
 from pytest_uglms.engine import all_codes
-from pytest_uglms.engine.model import BOX, Shape, find_gaps, jacobians
+from pytest_uglms.engine.model import BOX, Shape, end_owners, find_gaps, jacobians
 from pytest_uglms.engine.survey import Outline
 from pytest_uglms.linearity.limits import Reference
 
@@ -30,7 +30,9 @@ def fill_table(
 
     `floors` add to the two variances everywhere, and `width_extras` to those of a few widths.
     """
-    line = reference_jacobians(shape, outline.first, outline.last, reference)
+    judged = (outline.first, outline.last)
+    owners = end_owners(shape, state, judged)
+    line = _reference_jacobians(shape, judged, owners, reference)
     all_codes.fill_thresholds(shape, state, table[0])
     all_codes.fill_variances(shape, P, line, floors[0], table[1])
     all_codes.fill_width_variances(shape, P, floors[1], table[2])
@@ -38,19 +40,21 @@ def fill_table(
         table[2, code] += variance
     # Hats and a steep carrier can close a code that the bound, which knows only steps, leaves open.
     if find_gaps(shape, state).depth > -0.05 or len(shape.features):
-        all_codes.close_gaps(table, outline.first, outline.last)
+        all_codes.close_gaps(table, outline.first, owners[1])
 
 
-def reference_jacobians(shape: Shape, first: int, last: int, reference: Reference) -> Floats:
+def _reference_jacobians(
+    shape: Shape, judged: tuple[int, int], owners: tuple[int, int], reference: Reference
+) -> Floats:
     """How the reference line's intercept and slope depend on the state."""
     if reference == "absolute":
         return np.zeros((2, shape.size))
     if reference == "endpoint":
-        codes = np.array([first, last])
+        codes, rows = np.array(judged), jacobians(shape, np.array(owners))
     else:
-        codes = np.linspace(first, last, _CODES_FOR_BEST_FIT).astype(np.int64)
-    rows = jacobians(shape, codes)
-    middle = (first + last) / 2
+        codes = np.linspace(*judged, _CODES_FOR_BEST_FIT).astype(np.int64)
+        rows = jacobians(shape, codes)
+    middle = sum(judged) / 2
     slope = (codes - middle) @ rows / np.sum((codes - middle) ** 2)
     return np.array([rows.sum(axis=0) / len(codes) - middle * slope, slope])
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pytest_uglms.arrays import Floats, Ints
-from pytest_uglms.jit import kernel
+from pytest_uglms.jit import kernel, scratch
 
 #: A BOX lifts the thresholds of codes start to stop - 1. A HAT rises from start to the middle,
 #: and is back at zero at stop.
@@ -163,3 +163,11 @@ def edge_owner(shape: Shape, state: Floats, code: int, gaps: Gaps, row: Floats) 
             if level < lowest:
                 owner, lowest = later, level
     return owner
+
+
+@kernel
+def end_owners(shape: Shape, state: Floats, judged: tuple[int, int]) -> tuple[int, int]:
+    """The owners of the first and last judged edges."""
+    gaps, row = find_gaps(shape, state), scratch(len(state))
+    first = edge_owner(shape, state, judged[0], gaps, row)
+    return first, edge_owner(shape, state, judged[1], gaps, row)

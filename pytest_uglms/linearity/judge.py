@@ -55,6 +55,16 @@ def binding_low(kind: Kind, low: float) -> float:
     return -math.inf if kind != "INL" and low <= -1 else low
 
 
+def dnl_band(limits: Limits) -> tuple[float, float] | None:
+    """What the DNL limit and the ban on missing codes allow together, if either is set."""
+    both = [
+        (binding_low(kind, low), high)
+        for kind, (low, high) in bands(limits).items()
+        if kind != "INL"
+    ]
+    return (max(low for low, _ in both), min(high for _, high in both)) if both else None
+
+
 def check_limits(
     curves: Curves, limits: Limits, guard: GuardBand, unexplained_lsb: tuple[float, float]
 ) -> tuple[LimitCheck, ...]:

@@ -9,6 +9,7 @@ from pytest_uglms.engine.adaptive.audit import PULL, WEIGHT, Audit
 from pytest_uglms.engine.adaptive.learning import Learning
 from pytest_uglms.engine.adaptive.witness import Aim
 from pytest_uglms.engine.job import Job
+from pytest_uglms.linearity.judge import dnl_band
 
 #: Places that spots must have tested, unless the converter has fewer codes than that.
 _FEWEST_SPOTS = 640
@@ -25,8 +26,7 @@ class Agenda:
         first, last = learning.judged
         self.fewest_spots = min(_FEWEST_SPOTS, 4 * (last - first)) if has_spots else 0
         self.ends: list[Aim] = [(first, first), (last, last)]
-        limits = job.limits
-        judges_dnl = limits is not None and (limits.dnl is not None or limits.no_missing_codes)
+        judges_dnl = job.limits and dnl_band(job.limits)
         self._carry_levels = _CARRY_LEVELS_FOR_DNL if judges_dnl else _CARRY_LEVELS_FOR_INL
         self._random = [(c, c + 1) for c in job.rng.integers(first, last, _RANDOM_PROBES).tolist()]
         self.visits: Counter[Aim] = Counter()

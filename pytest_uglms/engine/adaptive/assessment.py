@@ -14,13 +14,14 @@ from pytest_uglms.engine.adaptive.audit import Audit
 from pytest_uglms.engine.adaptive.belief import Belief
 from pytest_uglms.engine.adaptive.learning import Learning
 from pytest_uglms.engine.adaptive.shrinkage import discount_faint_bow, discount_faint_weights
-from pytest_uglms.engine.adaptive.witness import Testimony, testify
+from pytest_uglms.engine.adaptive.step_hunt import hunt_steps
+from pytest_uglms.engine.adaptive.witness import Aim, Places, Testimony, testify
 from pytest_uglms.engine.job import Job
 from pytest_uglms.engine.method import Estimate
 from pytest_uglms.engine.model import jacobians
 from pytest_uglms.engine.noise import SPOT_READINGS, WILD_READINGS
 from pytest_uglms.linearity.curves import Curves
-from pytest_uglms.linearity.judge import check_limits
+from pytest_uglms.linearity.judge import check_limits, dnl_band
 from pytest_uglms.linearity.limits import Verdict
 from pytest_uglms.linearity.result import LimitCheck
 
@@ -36,6 +37,7 @@ class Assessment:
     estimate: Estimate
     checks: tuple[LimitCheck, ...]
     testimony: Testimony
+    to_confirm: list[Aim]  #: where a FAIL rests on a local feature that no probe has seen
     ending: str | None  #: why more sweeps would not change the verdict, if so
 
 
@@ -52,17 +54,21 @@ def assess(job: Job, learning: Learning, agenda: Agenda, found: Audit, table: Fl
     wild_share = wild / max(readings, 1)
 
     checks: tuple[LimitCheck, ...] = ()
+    to_confirm: list[Aim] = []
     testimony, ending, doubts, remedy = Testimony(), None, [], _remedy(job, found)
     if job.limits:
         checks = check_limits(curves, job.limits, job.guard, unexplained)
         undecided = [check for check in checks if check.verdict is not Verdict.PASS]
-        has_failed = any(check.verdict is Verdict.FAIL for check in checks)
+        failed = [check for check in checks if check.verdict is Verdict.FAIL]
+        to_confirm = _unconfirmed(learning, agenda, found, failed)
         if all(check.margin >= 0 or check.verdict is Verdict.PASS for check in checks):
-            carries, sigmas = agenda.carries(), job.guard.to_pass
-            testimony = testify(curves, found, learning.cells, job.limits, carries, sigmas)
+            places = Places(learning.cells, agenda.carries(), learning.end_owners())
+            testimony = testify(curves, found, places, job.limits, job.guard.to_pass)
         if not undecided:
+            if band := dnl_band(job.limits):
+                testimony.aims += hunt_steps(belief, found, curves, agenda.visits, band)
             doubts = _open_questions(learning, agenda, found, testimony, remedy)
-        if has_failed or job.outline.fault or not (undecided or doubts):
+        if len(failed) > len(to_confirm) or job.outline.fault or not (undecided or doubts):
             ending = "verdict"
         elif undecided and all(_is_source_bound(job, learning, check) for check in undecided):
             ending = "source"
@@ -88,7 +94,7 @@ def assess(job: Job, learning: Learning, agenda: Agenda, found: Audit, table: Fl
         unexplained_lsb=unexplained,
         remedy=remedy,
     )
-    return Assessment(estimate, checks, testimony, ending)
+    return Assessment(estimate, checks, testimony, to_confirm, ending)
 
 
 def _draw(job: Job, learning: Learning, belief: Belief, found: Audit, table: Floats) -> Curves:
@@ -108,6 +114,19 @@ def _draw(job: Job, learning: Learning, belief: Belief, found: Audit, table: Flo
         if edge == job.outline.last or table[0, edge + 1] - table[0, edge] > -1:
             table[1, edge] -= shared + own - found.wander
     return job.curves(table)
+
+
+def _unconfirmed(
+    learning: Learning, agenda: Agenda, found: Audit, failed: list[LimitCheck]
+) -> list[Aim]:
+    if not len(learning.belief.shape.features):
+        return []
+    aims = [
+        (check.code, check.code + (check.kind != "INL"))
+        for check in failed
+        if not (np.abs(found.codes - check.code) < 1 << learning.cells.shift).any()
+    ]
+    return [aim for aim in aims if aim not in agenda.visits and agenda.is_open(aim)]
 
 
 def _is_source_bound(job: Job, learning: Learning, check: LimitCheck) -> bool:

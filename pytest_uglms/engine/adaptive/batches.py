@@ -42,6 +42,8 @@ class Batches:
     ) -> list[Aim | Spread]:
         """`undecided` is given where the sweeps should go to the codes nearest a limit."""
         learning, agenda = self._learning, self._agenda
+        if undecided and undecided.to_confirm:
+            return list(dict.fromkeys(undecided.to_confirm))
         is_plain = not (len(learning.belief.shape.features) or any(found.unexplained) or undecided)
         share = _FOR_VERDICT if self._seeks_verdict else _IF_PLAIN if is_plain else _IF_IRREGULAR
         length = max(round(sweeps_so_far * share), _SHORTEST_BATCH)

@@ -21,6 +21,8 @@ SPOT = np.dtype(
         ("last", np.int32),
         ("code", np.int32),  # the central code
         ("time", np.int32),  # conversions so far
+        ("count", np.int32),  # conversions kept
+        ("staggered", np.bool_),  # half of them were half an LSB higher
         ("held", np.bool_),  # too far from the model to be believed without a probe
     ],
     align=True,

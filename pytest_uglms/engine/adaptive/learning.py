@@ -12,9 +12,9 @@ from pytest_uglms.engine.adaptive.belief import prior, refit
 from pytest_uglms.engine.adaptive.drift import Drift
 from pytest_uglms.engine.adaptive.evidence import EDGE, EDGES_PER_PROBE, SPOT, Table
 from pytest_uglms.engine.adaptive.probes import absorb_probe, read_probe, reassign_owners
-from pytest_uglms.engine.adaptive.spots import HOLD_SIGMAS, absorb_spots, read_spots
+from pytest_uglms.engine.adaptive.spots import HOLD_SIGMAS, absorb_spots, read_spots, weigh_spots
 from pytest_uglms.engine.job import Job
-from pytest_uglms.engine.model import Shape
+from pytest_uglms.engine.model import Shape, end_owners
 from pytest_uglms.engine.noise import NoiseMap
 from pytest_uglms.engine.survey import SPOT_SIZE
 
@@ -98,15 +98,19 @@ class Learning:
             found = self._settle()
         return found
 
+    def end_owners(self) -> tuple[int, int]:
+        return end_owners(self.belief.shape, self.belief.state, self.judged)
+
     def _pinned(self) -> tuple[int, ...]:
         """With scatter about, the reference line and the verdict must rest on their own edges."""
         probed = set(self.edges.rows["owner"].tolist())
-        return tuple(code for code in (*self.judged, *self.decisive) if code in probed)
+        return tuple(code for code in (*self.end_owners(), *self.decisive) if code in probed)
 
     def _settle(self) -> Audit:
         """Refit until the spots held back and the scatter allowed agree with the residuals."""
         spots = self.spots.rows
-        if reassign_owners(self.belief, self.edges.rows):
+        is_reweighed = weigh_spots(self.belief, self.noise.by_region, spots)
+        if reassign_owners(self.belief, self.edges.rows) or is_reweighed:
             self._refit(self.belief.shape, self.belief.unexplained)
         for _ in range(3):
             found = audit(self.belief, self.cells, spots, self.edges.rows)

@@ -76,8 +76,7 @@ def read_spots(
     for start in range(0, len(codes), size):
         its_levels, its_codes = levels[start : start + size], codes[start : start + size]
         middle, fresh = _central_code(its_levels, its_codes, widest)
-        region = middle >> (shape.bits - REGION_BITS) if fresh else 0
-        noise, tally = noises[region], tallies[region]
+        tally = tallies[middle >> (shape.bits - REGION_BITS) if fresh else 0]
         for group in range(len(counts)):
             counts[group] = 0
         kept, waiting, deviation, first, last = 0, -1, 0.0, middle, middle
@@ -108,9 +107,10 @@ def read_spots(
         for bit in range(MAX_BITS):
             spot.bits[bit] = (counts[bit >> 2] >> 16 * (bit & 3) & 0xFFFF) * (0.5 / kept)
         spot.deviation = deviation / kept
-        spot.variance = _variance(state, middle, kept, noise, is_staggered and kept == size)
+        spot.count, spot.staggered = kept, is_staggered and kept == size
         spot.first, spot.last, spot.code, spot.held = first, last, middle, False
         filled += 1
+    weigh_spots(belief, noises, spots[:filled])
     return filled
 
 
@@ -130,17 +130,28 @@ def _central_code(levels: Floats, codes: Ints, agreeing: int) -> tuple[int, int]
 
 
 @kernel
-def _variance(state: Floats, code: int, count: int, noise: float, is_staggered: bool) -> float:
-    variance = (noise**2 + 1 / 12) / count
-    if not is_staggered:
-        # At one level, only noise makes the quantisation error differ between conversions.
-        variance += math.exp(-((2 * math.pi * noise) ** 2)) / 12 * (1 - 1 / count)
-    width, bit = 1.0, 0
-    while (code >> bit) & 1:
-        width -= state[bit]
-        bit += 1
-    width += state[bit]
-    return variance + ((width**2 - 1) / 12 if width > 1.5 else 0.0)
+def weigh_spots(belief: Belief, noises: Floats, spots: Records) -> bool:
+    """Give each spot its variance as things are now known. Says whether any has changed much."""
+    bits, state = belief.shape.bits, belief.state
+    # A reading may be anywhere in its code. This is for the widest at a carry up to each depth.
+    within_code, below, widest = scratch(MAX_BITS + 1), 0.0, 1.0
+    for bit in range(bits):
+        widest = max(widest, 1 + state[bit] - below)
+        within_code[bit] = (widest**2 - 1) / 12 if widest > 1.5 else 0.0
+        below += state[bit]
+    has_changed = False
+    for index in range(len(spots)):
+        spot = spots[index]
+        noise = noises[spot.code >> (bits - REGION_BITS)]
+        variance = (noise**2 + 1 / 12) / spot.count
+        if not spot.staggered:
+            # At one level, only noise makes the quantisation error differ between conversions.
+            variance += math.exp(-((2 * math.pi * noise) ** 2)) / 12 * (1 - 1 / spot.count)
+        if widest > 1.5:
+            variance += within_code[int(math.log2(spot.first ^ spot.last))]
+        has_changed |= not variance / 2 < spot.variance < 2 * variance
+        spot.variance = variance
+    return has_changed
 
 
 @kernel

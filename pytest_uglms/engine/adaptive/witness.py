@@ -5,6 +5,7 @@ the limits by the readings taken right there. Where they do not yet, the next pr
 """
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from pytest_uglms.arrays import Flags, Floats, Ints
 from pytest_uglms.engine.adaptive.audit import PULL, WEIGHT, Audit, Cells
 from pytest_uglms.jit import kernel
 from pytest_uglms.linearity.curves import Curves
-from pytest_uglms.linearity.judge import bands, binding_low
+from pytest_uglms.linearity.judge import dnl_band
 from pytest_uglms.linearity.limits import Limits
 
 Aim = tuple[int, int]  #: the lower and upper edge of a probe; the same for a single edge
@@ -32,20 +33,26 @@ class Testimony:
         return bool(self.windows or self.aims)
 
 
+class Places(NamedTuple):
+    """Where the readings must bear the model out."""
+
+    cells: Cells
+    carries: Ints
+    end_owners: tuple[int, int]
+
+
 def testify(
-    curves: Curves, found: Audit, cells: Cells, limits: Limits, carries: Ints, sigmas: float
+    curves: Curves, found: Audit, places: Places, limits: Limits, sigmas: float
 ) -> Testimony:
     testimony = Testimony()
     if limits.inl:
-        _testify_inl(testimony, curves, found, cells, limits.inl, carries, sigmas)
-    carries = carries[_is_present(curves, carries - 1)]
-    for kind, (low, high) in bands(limits).items():
-        if kind != "INL":
-            shift, variance = _direct(found.widths_plain, found.codes, carries)
-            dnl = curves.inl[carries] - curves.inl[carries - 1] + shift
-            room = np.minimum(dnl - binding_low(kind, low), high - dnl)
-            short = _shortest(room, variance, sigmas)
-            testimony.aims += [(code - 1, code) for code in carries[short].tolist()]
+        _testify_inl(testimony, curves, found, places, limits.inl, sigmas)
+    if band := dnl_band(limits):
+        carries = places.carries[_is_present(curves, places.carries - 1)]
+        shift, variance = _direct(found.widths_plain, found.codes, carries)
+        dnl = curves.inl[carries] - curves.inl[carries - 1] + shift
+        short = _shortest(np.minimum(dnl - band[0], band[1] - dnl), variance, sigmas)
+        testimony.aims += [(code - 1, code) for code in carries[short].tolist()]
     testimony.aims = list(dict.fromkeys(testimony.aims))
     return testimony
 
@@ -54,18 +61,18 @@ def _testify_inl(
     testimony: Testimony,
     curves: Curves,
     found: Audit,
-    cells: Cells,
+    places: Places,
     band: tuple[float, float],
-    carries: Ints,
     sigmas: float,
 ) -> None:
-    first, last = curves.first, curves.last
+    first, last, cells, carries = curves.first, curves.last, places.cells, places.carries
     ends = np.array([first, last])
     around = np.concatenate([carries - 1, carries])
     is_present = _is_present(curves, around)
     edges = np.concatenate([around[is_present], ends])
     carry_of_edge = np.tile(carries, 2)[is_present].tolist()
-    edge_shift, edge_variance = _direct(found.edges_plain, found.codes, edges)
+    owners = np.concatenate([edges[:-2], places.end_owners])
+    edge_shift, edge_variance = _direct(found.edges_plain, found.codes, owners)
 
     size = 2 << cells.shift
     foot = cells.first << cells.shift
