@@ -121,7 +121,7 @@ class Result:
     @cached_property
     def inl_max(self) -> float:
         """The largest magnitude of INL."""
-        return float(max(np.fmax.reduce(self.inl), -np.fmin.reduce(self.inl)))
+        return abs(float(max(np.fmax.reduce(self.inl), -np.fmin.reduce(self.inl))))
 
     @cached_property
     def dnl_min(self) -> float:

@@ -16,8 +16,8 @@ from pytest_uglms.engine.model import HAT, jacobians
 from pytest_uglms.linearity.curves import Curves
 
 _SIGMAS = 3.0
-# Carrier terms up to this order are too smooth to stand in for a step.
-_SMOOTH_ORDER = 3
+# Carrier terms up to this order can stand in for only a little of a step.
+_SMOOTH_ORDER, _MOST_IN_SMOOTH_LSB = 3, 0.3
 # A feature's height, as a share of the smallest step that would fail, from which it is searched.
 _WORTH_SEARCHING = 0.4
 
@@ -38,7 +38,9 @@ def hunt_steps(
 
     weight, pull = found.edges_plain[:, slots]
     variance = 1 / np.maximum(weight, 1e-9)
-    change = np.diff(_irregular_part(belief, codes) + pull * variance)
+    smooth, irregular = _parts_of_model(belief, codes)
+    change = np.diff(irregular + pull * variance)
+    hidden = np.clip(np.diff(smooth), -_MOST_IN_SMOOTH_LSB, _MOST_IN_SMOOTH_LSB)
     doubt = variance[:-1] + variance[1:]
     widths = found.widths_plain[:, slots[1:]]
     is_one_code = (np.diff(codes) == 1) & (widths[WEIGHT] > 0) & (codes[1:] <= curves.last)
@@ -48,14 +50,19 @@ def hunt_steps(
     change[is_one_code] += widths[PULL, is_one_code] * doubt[is_one_code]
 
     aims: list[Aim] = []
-    room = np.minimum(change - band[0], band[1] - change)
+    room = np.minimum(
+        change + np.minimum(hidden, 0) - band[0], band[1] - change - np.maximum(hidden, 0)
+    )
+    singles = shape.single_edges.tolist()
     for index in np.flatnonzero(room < _SIGMAS * np.sqrt(doubt)).tolist():
         low, high = codes[index : index + 2].tolist()
-        halfway = next((c for c in range((low + high) // 2, high) if c not in tried), None)
-        if halfway is None:
+        # Beside an odd edge, the change is most likely at that edge.
+        best = high - 1 if high in singles else low + 1 if low in singles else (low + high) // 2
+        between = next((code for code in range(best, high) if code not in tried), None)
+        if between is None:
             aims.append((low, high))
-        elif change[index] ** 2 > _SIGMAS**2 * doubt[index]:
-            aims.append((halfway, halfway))
+        elif abs(change[index]) + abs(hidden[index]) > _SIGMAS * np.sqrt(doubt[index]):
+            aims.append((between, between))
         else:
             vaguer = low if variance[index] > variance[index + 1] else high
             aims.append((vaguer, vaguer))
@@ -71,9 +78,9 @@ def _corners(belief: Belief, curves: Curves, least_height: float) -> list[int]:
     return sorted({min(max(code, curves.first), curves.last) for code in corners})
 
 
-def _irregular_part(belief: Belief, codes: Ints) -> Floats:
-    """Of the model at `codes`, leaving out single edges, which are judged on their own."""
-    shape, state = belief.shape, belief.state.copy()
-    state[: shape.bits + min(shape.order, _SMOOTH_ORDER)] = 0
-    state[shape.bits + shape.order :] *= shape.features[:, 2] > shape.features[:, 1] + 1
-    return jacobians(shape, codes) @ state
+def _parts_of_model(belief: Belief, codes: Ints) -> tuple[Floats, Floats]:
+    """At `codes`: the low carrier terms, and all that the model has beyond those."""
+    shape = belief.shape
+    terms = jacobians(shape, codes) * belief.state
+    split = shape.bits + min(shape.order, _SMOOTH_ORDER)
+    return terms[:, shape.bits : split].sum(axis=1), terms[:, split:].sum(axis=1)
