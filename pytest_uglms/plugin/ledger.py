@@ -8,6 +8,7 @@ import pytest
 from pytest_uglms.linearity.limits import Limits
 from pytest_uglms.plugin.bench import BENCH
 from pytest_uglms.plugin.parts import Part, stable_test_id
+from pytest_uglms.reporting.plain import to_plain
 
 if TYPE_CHECKING:
     from pytest_uglms.devices.protocol import Adc
@@ -59,7 +60,7 @@ class Ledger:
         for known, part_id in self._part_ids:
             if known is adc:
                 return part_id
-        self._part_ids.append((adc, self._identify(adc)))
+        self._part_ids.append((adc, to_plain(self._identify(adc))))
         return self._part_ids[-1][1]
 
     def part_ids(self) -> list[str]:

@@ -1,5 +1,6 @@
 """Everything that the session writes. Under xdist this runs on the controller alone."""
 
+import json
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
@@ -75,7 +76,7 @@ class Outputs:
     @pytest.hookimpl(trylast=True)
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         try:
-            for kind, content in getattr(report, NEWS, ()):
+            for kind, content in json.loads(getattr(report, NEWS, "[]")):
                 self._take(kind, content)
         except UglmsError as error:
             # Measuring on would spend bench time on results that nobody can keep.

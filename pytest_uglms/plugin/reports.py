@@ -1,5 +1,6 @@
 """Completes a test's reports: plain messages for our errors, and the news for the controller."""
 
+import json
 from collections.abc import Generator
 from typing import Any
 
@@ -38,7 +39,8 @@ def pytest_runtest_makereport(
     if call.when == "teardown" and ledger is not None:
         del item.stash[LEDGER]
     if news:
-        setattr(report, NEWS, news)
+        # As one string, which xdist moves far faster than a record's many small values.
+        setattr(report, NEWS, json.dumps(news))
     return report
 
 

@@ -117,14 +117,17 @@ def suite(pytester, monkeypatch):
     pytester.makepyfile(fakes=DEVICES)
     pytester.makefile(".toml", good=PROFILE.format(bow=0.3), bad=PROFILE.format(bow=8.0))
 
-    def run(source, *options):
+    def run(source, *options, fresh_process=False):
         if source is not None:
             pytester.makepyfile(test_adc=f"{PRELUDE}import fakes\n{dedent(source)}")
         session = Session()
         plugins = ["-p", "uglms", "-p", "no:cacheprovider"]
         plugins += ["-p", "xdist"] * ("-n" in options)
         plugins += ["-p", "allure_pytest"] * any("--alluredir" in str(o) for o in options)
-        session.run = pytester.runpytest_inprocess(*plugins, *options, plugins=[session])
+        if fresh_process:
+            session.run = pytester.runpytest_subprocess(*plugins, *options)
+        else:
+            session.run = pytester.runpytest_inprocess(*plugins, *options, plugins=[session])
         return session
 
     return run

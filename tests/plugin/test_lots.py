@@ -144,6 +144,10 @@ def test_the_yield_owns_up_to_parts_that_were_never_measured(suite):
     assert "incomplete" not in suite(MEASURE, *options).text
 
 
+def test_an_undecodable_serial_number_is_one_good_part(bins):
+    assert bins(TWICE, "--uglms-serial=SN\udce9") == {"SN\\udce9": "GOOD"}
+
+
 def test_deselected_tests_do_not_count_against_a_part(bins):
     assert list(bins(TWICE, "--uglms-lot=2", "-k", "again").values()) == ["GOOD", "GOOD"]
 
@@ -199,9 +203,13 @@ def test_xdist_gives_the_same_records_summary_and_properties(suite, pytester):
     """)
     source = TWICE + "@mark.adc_profile('bad.toml')" + MEASURE.replace("test_part", "test_bad")
 
+    lot = ["--uglms-profile=good.toml", "--uglms-lot=3"]
+    # Kernels round a little differently in the process that compiled them, so compile them here.
+    suite(source, *lot)
+
     def run(name, *options):
         files = [f"--uglms-results={name}", f"--junitxml={name}.xml", f"--uglms-stdf={name}.stdf"]
-        session = suite(source, "--uglms-profile=good.toml", "--uglms-lot=3", *files, *options)
+        session = suite(None, *lot, *files, *options, fresh_process=True)
         session.expect(passed=6, failed=3)
         assert "test_bad[part2] - INL limit exceeded" in session.text
         assert (pytester.path / f"{name}.stdf").stat().st_size
