@@ -101,8 +101,10 @@ class Histogram:
         )
         codes, seen = np.arange(len(edges)), np.flatnonzero(self._code_hits)
         beyond = np.abs(codes - np.clip(codes, seen[0] + 1, seen[-1])) if total else codes
+        if self._sent < self._total:
+            beyond = np.full(len(edges), len(edges))  # without a top end, there is no scale
         edge_variance += beyond**2
-        width_variance += np.roll(beyond, -1) + beyond > 0
+        width_variance += np.maximum(np.roll(beyond, -1), beyond) ** 2
         if job.settings.reference == "endpoint":
             along = (codes - first) / (last - first)
             at_first, at_last = edge_variance[[first, last]]

@@ -27,6 +27,7 @@ _PRIOR_LSB = 10.0
 # Single precision keeps three digits of Q through a fall by this factor.
 _FALL_BEFORE_RECOMPUTING = 1e3
 _SWEEPS_BEFORE_RECOMPUTING = 100
+_FEWEST_TO_SHOW_AN_EDGE = 8
 _LOOK_GROWTH = 1.2
 
 
@@ -60,6 +61,7 @@ class Paper:
         self._in_flight: deque[tuple[Floats, Floats, float]] = deque()  # j, v and Q of each sweep
         self._work = np.empty(self._size)
         self._sweeps = 0
+        self._blind_code: int | None = None  # the latest sweep was aimed here and saw nothing
         self._largest_Q = 0.0
         self._recompute_at = 0
         self._look_at = 2 * self.shape.size if settings.stop == "verdict" else math.inf
@@ -93,6 +95,8 @@ class Paper:
         z, spread = _absorb(
             self.state, self._error, self._misfit, j, v, S, edge - sweep.code, variance
         )
+        if len(codes) >= _FEWEST_TO_SHOW_AN_EDGE:
+            self._blind_code = sweep.code if math.isnan(z) else None
         surprised = z * z / S > self._tau
         if surprised:
             self._inflate(v, Q)
@@ -117,9 +121,15 @@ class Paper:
             model=self.shape.describe(),
             weights=drawing.bit_weights(self.shape, self.state),
             findings=drawing.name_causes(self.shape, self.state, self._error),
+            doubts=self._doubts(),
             unexplained_lsb=(math.sqrt(unexplained), math.sqrt(2 * unexplained)),
             remedy='raise max_conversions, or use method="adaptive"',
         )
+
+    def _doubts(self) -> tuple[str, ...]:
+        if self._blind_code is None:
+            return ()
+        return (f"the output was at rest where code {self._blind_code} was due; check the part",)
 
     def _recompute(self) -> None:
         outline = self._job.outline
@@ -144,7 +154,9 @@ class Paper:
         assert job.limits is not None
         checks = check_limits(estimate.curves, job.limits, job.guard, estimate.unexplained_lsb)
         verdicts = {check.verdict for check in checks}
-        is_certain = Verdict.FAIL in verdicts or verdicts == {Verdict.PASS}
+        is_certain = Verdict.FAIL in verdicts or (
+            verdicts == {Verdict.PASS} and not estimate.doubts
+        )
         self.finished = "verdict" if is_certain else None
         self._look_at = self._sweeps * (1 if is_certain else _LOOK_GROWTH)
 

@@ -143,8 +143,11 @@ class Survey:
             return None
         link = self._link
         volts = link.input_range[0] + spot_levels[index] * link.lsb_volts
+        top = link.bits - 1
+        values = np.unique(spot_codes >> top).tolist()
+        cause = f"bit {top} is stuck at {values[0]}, so a " if len(values) == 1 else ""
         return (
-            f"wrapping output, which falls from code {spot_codes[:index].max()} to "
+            f"{cause}wrapping output, which falls from code {spot_codes[:index].max()} to "
             f"{spot_codes[index]} as the input rises to {volts:.4g} V; "
             "if the part is sound, check the output coding and the number of bits"
         )

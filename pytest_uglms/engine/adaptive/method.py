@@ -136,7 +136,8 @@ class Adaptive:
         innovation, surprised, was_hit = self._learning.absorb_probe(
             levels, codes, aim, agenda.visits[aim]
         )
-        if not was_hit and len(codes) < planned / 2 and agenda.visits[aim] > agenda.misses[aim]:
+        is_contradicted = surprised and not math.isnan(innovation)
+        if not was_hit and len(codes) < planned / 2 and not is_contradicted:
             agenda.used_up.add(aim)  # the readings that would have shown the edge are spent
         else:
             agenda.record(aim, was_hit)

@@ -1,0 +1,110 @@
+"""A good part on an imperfect bench must not fail, and the result must say what was wrong."""
+
+import numpy as np
+import pytest
+
+from benchmarks.faults import Tampered
+from benchmarks.parts import errors, largest
+from pytest_uglms import Estimator, Limits, RigError, Verdict
+from tests.engine.parts import DATA_SHEET, Disturbed, plain_part
+
+
+def finding(result, start):
+    return next((text for text in result.findings if text.startswith(start)), None)
+
+
+def sparkling(share):
+    rng = np.random.default_rng(0)
+
+    def spoil(codes):
+        return np.where(rng.random(len(codes)) < share, rng.integers(0, 2**14, len(codes)), codes)
+
+    return Tampered(plain_part(), spoil)
+
+
+def test_a_few_wild_readings_are_left_out():
+    result = Estimator().run(sparkling(0.01), DATA_SHEET)
+    assert result.verdict is Verdict.PASS
+    assert result.inl_max < 0.3
+    assert finding(result, "wild readings left out")
+
+
+def test_many_wild_readings_rule_out_a_pass():
+    result = Estimator().run(sparkling(0.1), DATA_SHEET)
+    assert (result.verdict, result.stopped_by) == (Verdict.INCONCLUSIVE, "wild readings")
+    assert "max_conversions" not in result.reason
+
+
+@pytest.mark.parametrize(
+    "drift", [lambda v, t, _: -t / 12_800, lambda v, t, _: -v * t / 12_800], ids=["offset", "gain"]
+)
+def test_steady_drift_is_named_and_taken_out(drift):
+    part = Disturbed(plain_part(mismatch=0.003), drift)
+    result = Estimator(max_conversions=25_600, stop="budget").run(part, DATA_SHEET)
+    assert result.verdict is Verdict.PASS
+    assert largest(errors(result, part.true_edges)[0]) < 0.2
+    assert float(finding(result, "drift during the run").split()[4]) == pytest.approx(2, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    "shift",
+    [lambda v, t, _: 2.0 * (t > 3000), lambda v, t, _: np.sin(t / 40)],
+    ids=["a jump", "hum"],
+)
+def test_uneven_drift_widens_the_error_bars(shift):
+    result = Estimator(max_conversions=30_000).run(Disturbed(plain_part(), shift), DATA_SHEET)
+    assert result.verdict is not Verdict.FAIL
+    assert finding(result, "uneven drift or hum")
+    assert (np.abs(result.inl) <= 4 * result.inl_uncertainty)[1:].all()
+
+
+def test_noise_that_grows_with_the_code():
+    part = Disturbed(plain_part(noise=0.3), lambda v, t, rng: 2 * v * rng.standard_normal(len(v)))
+    result = Estimator().run(part, DATA_SHEET)
+    assert result.verdict is Verdict.PASS
+    assert finding(result, "noise varies over the range")
+
+
+@pytest.mark.parametrize(("stated", "is_wrong"), [(1.0, False), (0.1, True), (5.0, True)])
+def test_a_stated_noise_is_used_unless_it_is_wrong(stated, is_wrong):
+    result = Estimator(noise=stated).run(plain_part(), DATA_SHEET)
+    assert (result.verdict, result.noise) == (Verdict.PASS, stated)
+    assert bool(finding(result, "noise: ")) == is_wrong
+
+
+@pytest.mark.parametrize("method", ["adaptive", "paper", "ramp"])
+def test_a_stated_source_error_adds_to_the_uncertainty(method):
+    def variance(part, **settings):
+        estimator = Estimator(method=method, max_conversions=20_000, stop="budget", **settings)
+        return estimator.run(part).inl_uncertainty[100] ** 2
+
+    plain = variance(plain_part(bits=8))
+    by_device = variance(Disturbed(plain_part(bits=8), source_inl_volts=0.6 / 256))
+    assert variance(plain_part(bits=8), source_inl=0.6) == pytest.approx(plain + 0.12, rel=0.01)
+    assert by_device == pytest.approx(plain + 0.12, rel=0.01)
+
+
+def test_a_poor_source_ends_the_run_early_and_is_blamed():
+    result = Estimator(source_inl=1.5).run(plain_part(), Limits(inl=2.0))
+    assert (result.verdict, result.stopped_by) == (Verdict.INCONCLUSIVE, "source")
+    assert "better source" in result.reason
+
+
+def test_a_coarse_source_is_refused_unless_noise_dithers_it():
+    step = 2 / 2**14
+    assert Estimator().run(plain_part(source_step=step), DATA_SHEET).verdict is Verdict.PASS
+    with pytest.raises(RigError, match=r"too coarse.* = 2\.00 LSB"):
+        Estimator().run(plain_part(source_step=step, noise=0.2), DATA_SHEET)
+
+
+def test_levels_read_back_are_used_and_aimed_by():
+    class Metered(Disturbed):
+        applied_levels = property(lambda self: self.seen)
+
+    part = Metered(plain_part(), lambda v, t, _: 20 + 6 * v + 4 * np.sin(5 * v))
+    result = Estimator().run(part, DATA_SHEET)
+    assert result.verdict is Verdict.PASS
+    assert result.conversions < 8000
+    assert result.inl_max < 0.3
+    assert result.unreachable_codes == (pytest.approx(19, abs=2), 0)
+    assert not finding(result, "clipping")
