@@ -1,6 +1,7 @@
 """Parts that break the bit-weight model, each in its own way."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,9 +18,9 @@ def _random_segments(place: Floats, rng: np.random.Generator) -> Floats:
     return rng.standard_normal(count)[(place * count).astype(int)]
 
 
-def _shifted_stretch(place: Floats, rng: np.random.Generator) -> Floats:
-    start = rng.integers(32) / 32 if rng.random() < 0.5 else rng.uniform(0, 31 / 32)
-    return 1.0 * ((place >= start) & (place < start + 1 / 32))
+def _shifted_stretch(place: Floats, rng: np.random.Generator, parts: int = 32) -> Floats:
+    start = (rng.integers(parts) if rng.random() < 0.5 else rng.uniform(0, parts - 1)) / parts
+    return 1.0 * ((place >= start) & (place < start + 1 / parts))
 
 
 def _ripple(place: Floats, rng: np.random.Generator) -> Floats:
@@ -38,6 +39,17 @@ def _bump(place: Floats, rng: np.random.Generator) -> Floats:
     return np.exp(-0.5 * ((place - rng.uniform(0.02, 0.98)) / rng.uniform(0.004, 0.05)) ** 2)
 
 
+def _burst(place: Floats, rng: np.random.Generator) -> Floats:
+    envelope = np.exp(-0.5 * ((place - rng.random()) / 0.03) ** 2)
+    return np.sin(2 * np.pi * place * rng.uniform(30, 300)) * envelope
+
+
+def _two_bits(place: Floats, rng: np.random.Generator) -> Floats:
+    one, other = rng.choice(len(place).bit_length() - 1, 2, replace=False)
+    codes = np.arange(len(place))
+    return 1.0 * (codes >> one & codes >> other & 1)
+
+
 def _odd_carry(place: Floats, rng: np.random.Generator) -> Floats:
     return 1.0 * (place == rng.integers(1, 8) / 8)
 
@@ -49,6 +61,14 @@ SHAPES: dict[str, ShapeMaker] = {
     "compression at an end": _compression,
     "a smooth bump": _bump,
     "one odd carry": _odd_carry,
+    "two bits that interact": _two_bits,
+    "scatter from code to code": lambda place, rng: rng.standard_normal(len(place)),
+}
+#: So narrow that some parts slip through. They show where the method's sight ends.
+NARROW_SHAPES: dict[str, ShapeMaker] = {
+    "a shifted 1/128": partial(_shifted_stretch, parts=128),
+    "a shifted 1/512": partial(_shifted_stretch, parts=512),
+    "a short burst of ripple": _burst,
 }
 
 
@@ -57,7 +77,7 @@ def misshapen_part(shape: str, bits: int, inl: float, seed: int) -> EdgeTableAdc
     rng = np.random.default_rng([seed, bits])
     base = part_with_inl(bits, inl * rng.uniform(1 / 6, 5 / 6), seed).true_edges * 2**bits
     base[0] = -np.inf
-    error = SHAPES[shape](np.arange(2**bits) / 2**bits, rng) * rng.choice([-1, 1])
+    error = (SHAPES | NARROW_SHAPES)[shape](np.arange(2**bits) / 2**bits, rng) * rng.choice([-1, 1])
     if shape == "one odd carry":
         error = -np.abs(error)  # a late edge would be hidden by the next one
     low, high = 0.0, 4 * inl

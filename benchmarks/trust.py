@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import real_chips
-from benchmarks.faults import SHAPES, Tampered, misshapen_part, toolbox_part
+from benchmarks.faults import NARROW_SHAPES, SHAPES, Tampered, misshapen_part, toolbox_part
 from benchmarks.parts import endpoint_inl, errors, inl_max_error, largest, part_with_inl, population
 from pytest_uglms import Adc, Estimator, Limits, ReplayAdc, Result
 
@@ -64,6 +64,12 @@ def off_model(count: int) -> None:
         for inl, target in (2.2, "no PASS"), (1.2, "no FAIL"):
             parts = (misshapen_part(shape, 12 + 2 * (i % 3), inl, i) for i in range(count))
             verdicts(f"{shape}, INL {inl}", target, parts)
+
+
+def too_narrow(count: int) -> None:
+    for shape in NARROW_SHAPES:
+        parts = (misshapen_part(shape, 12 + 2 * (i % 3), 2.2, i) for i in range(count))
+        verdicts(f"{shape}, INL 2.2", "not promised", parts)
 
 
 def broken(count: int) -> None:
@@ -132,7 +138,7 @@ def captures(count: int) -> None:
     verdicts("scum, limit 100", "no PASS", scum, 100.0)
 
 
-STUDIES = (accuracy, near_the_limit, off_model, broken, unusual_but_good, captures)
+STUDIES = (accuracy, near_the_limit, off_model, too_narrow, broken, unusual_but_good, captures)
 
 
 def main() -> None:

@@ -11,8 +11,9 @@ from pytest_uglms.engine.adaptive.witness import Aim
 from pytest_uglms.engine.job import Job
 from pytest_uglms.linearity.judge import dnl_band
 
-#: Places that spots must have tested, unless the converter has fewer codes than that.
-_FEWEST_SPOTS = 640
+# Places that spots must have tested, unless the converter has few codes. A part that has shown
+# one local fault may well have a narrower one.
+_FEWEST_SPOTS, _FEWEST_SPOTS_IF_IRREGULAR = 640, 1600
 # Settling and segment faults show first where most bits switch. A DNL limit looks a level deeper.
 _CARRY_LEVELS_FOR_INL, _CARRY_LEVELS_FOR_DNL, _MOST_CARRY_LEVELS = 3, 4, 6
 _RANDOM_PROBES = 4
@@ -24,7 +25,7 @@ class Agenda:
     def __init__(self, job: Job, learning: Learning, has_spots: bool) -> None:
         self._learning = learning
         first, last = learning.judged
-        self.fewest_spots = min(_FEWEST_SPOTS, 4 * (last - first)) if has_spots else 0
+        self.has_spots = has_spots  #: the range is wide enough for them
         self.ends: list[Aim] = [(first, first), (last, last)]
         judges_dnl = job.limits and dnl_band(job.limits)
         self._carry_levels = _CARRY_LEVELS_FOR_DNL if judges_dnl else _CARRY_LEVELS_FOR_INL
@@ -32,6 +33,14 @@ class Agenda:
         self.visits: Counter[Aim] = Counter()
         self.misses: Counter[Aim] = Counter()  #: since the last hit
         self.used_up: set[Aim] = set()  #: a recording has no unread samples left there
+
+    @property
+    def lacks_spots(self) -> bool:
+        learning = self._learning
+        is_irregular = len(learning.belief.shape.features) or any(learning.belief.unexplained)
+        wanted = _FEWEST_SPOTS_IF_IRREGULAR if is_irregular else _FEWEST_SPOTS
+        first, last = learning.judged
+        return self.has_spots and learning.spots.count < min(wanted, 4 * (last - first))
 
     def record(self, aim: Aim, was_hit: bool) -> None:
         self.visits[aim] += 1

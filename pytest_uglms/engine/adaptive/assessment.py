@@ -67,7 +67,7 @@ def assess(job: Job, learning: Learning, agenda: Agenda, found: Audit, table: Fl
         if not undecided:
             if band := dnl_band(job.limits):
                 testimony.aims += hunt_steps(belief, found, curves, agenda.visits, band)
-            doubts = _open_questions(learning, agenda, found, testimony, remedy)
+            doubts = _open_questions(agenda, found, testimony, remedy)
         if len(failed) > len(to_confirm) or job.outline.fault or not (undecided or doubts):
             ending = "verdict"
         elif undecided and all(_is_source_bound(job, learning, check) for check in undecided):
@@ -170,10 +170,8 @@ def _remedy(job: Job, found: Audit) -> str:
     return "raise max_conversions"
 
 
-def _open_questions(
-    learning: Learning, agenda: Agenda, found: Audit, testimony: Testimony, remedy: str
-) -> list[str]:
-    if learning.spots.count < agenda.fewest_spots or agenda.routine():
+def _open_questions(agenda: Agenda, found: Audit, testimony: Testimony, remedy: str) -> list[str]:
+    if agenda.lacks_spots or agenda.routine():
         return [f"the model has not yet been checked all over the range; {remedy}"]
     if disputed := agenda.follow_ups(found)[0] or list(agenda.misses):
         advice = remedy if agenda.is_open(disputed[0]) else 'cross-check with method="ramp"'

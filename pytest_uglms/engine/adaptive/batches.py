@@ -53,7 +53,7 @@ class Batches:
         urgent, suspect = agenda.follow_ups(found)
         wanted = dict.fromkeys([*urgent, *suspect[: 1 + length // 8], *agenda.routine()])
         aims = [aim for aim in wanted if aim not in in_flight]
-        lacks_spots = learning.spots.count < agenda.fewest_spots
+        lacks_spots = agenda.lacks_spots
         if self._seeks_verdict and (lacks_spots or aims):
             # No PASS is near, and a clear FAIL shows soon enough in longer batches.
             length *= 2
@@ -89,7 +89,7 @@ class Batches:
 
         windows = tuple((first, last) for _, first, last in testimony.windows)
         narrowest = _NARROWEST_WINDOW_IN_SIGMAS * learning.noise.overall + 4
-        is_wide = 2 << learning.cells.shift >= narrowest and bool(self._agenda.fewest_spots)
+        is_wide = 2 << learning.cells.shift >= narrowest and self._agenda.has_spots
         spreads = [Spread(windows)] * (1 + len(windows) // 8) if windows and is_wide else []
         for worst, first, last in testimony.windows:
             # Half go to the model's worst code, and half elsewhere, in case the model is wrong.

@@ -58,7 +58,7 @@ class Adaptive:
     def plan(self, most: int) -> Sweep:
         rng, count = self._job.rng, min(self._size, most)
         task = self._queue.popleft() if self._queue else Spread()
-        if isinstance(task, Spread) and not self._agenda.fewest_spots:
+        if isinstance(task, Spread) and not self._agenda.has_spots:
             code = int(rng.integers(*self._learning.judged))
             task = (code, code + 1)
         self._last_planned = task
