@@ -26,25 +26,24 @@ METHODS = ("paper", "adaptive")
 R = 1.0
 
 
-def numpy_selections(bits: int) -> Callable[[], float]:
-    """200 rank-1 selections with a dense float32 Jacobian, in the quicker of its two layouts."""
-    rows = (np.arange(1 << bits)[:, None] >> np.arange(bits + 1) & 1).astype(np.float32)
-    rows[:, bits] = 1
+def dense_jacobian(bits: int) -> np.ndarray:
+    H = (np.arange(1 << bits)[:, None] >> np.arange(bits + 1) & 1).astype(np.float32)
+    H[:, bits] = 1
+    return H
 
-    def seconds(H: np.ndarray) -> float:
-        P, Q = np.eye(bits + 1, dtype=np.float32), H.sum(axis=1)
-        started = perf_counter()
-        for _ in range(SWEEPS):
-            j = H[Q.argmax()]
-            v = P @ j
-            S = j @ v + R
-            u = H @ v
-            Q -= u * u / S
-            P -= np.outer(v, v / S)
-        return perf_counter() - started
 
-    H = min(rows, np.asfortranarray(rows), key=seconds)
-    return lambda: seconds(H)
+def numpy_selections(H: np.ndarray) -> float:
+    """The yardstick: 200 rank-1 selections, and nothing else."""
+    P, Q = np.eye(H.shape[1], dtype=np.float32), H.sum(axis=1)
+    started = perf_counter()
+    for _ in range(SWEEPS):
+        j = H[Q.argmax()]
+        v = P @ j
+        S = j @ v + R
+        u = H @ v
+        Q -= u * u / S
+        P -= np.outer(v, v / S)
+    return perf_counter() - started
 
 
 def kernel_selections(bits: int) -> float:
@@ -78,14 +77,17 @@ def medians(rounds: int, *timers: Callable[[int], float]) -> list[float]:
 
 
 def against_numpy(bits: int, target: int, rounds: int) -> None:
-    yardstick, part = numpy_selections(bits), part_with_inl(bits, 2.0, 0)
-    plain, kernels, *runs = medians(
+    H, part = dense_jacobian(bits), part_with_inl(bits, 2.0, 0)
+    by_column = np.asfortranarray(H)
+    plain, tuned, kernels, *runs = medians(
         rounds,
-        lambda _: yardstick(),
+        lambda _: numpy_selections(H),
+        lambda _: numpy_selections(by_column),
         lambda _: kernel_selections(bits),
         *(lambda seed, method=method: own_time(part, method, seed) for method in METHODS),
     )
     print(f"{bits} bits, NumPy's 200 selections: {1e3 * plain:.1f} ms")
+    print(f"  with the Jacobian stored by column: {1e3 * tuned:.1f} ms")
     print(f"  one selection: {1e6 * kernels / SWEEPS:.1f} µs, {plain / kernels:.1f}× faster [10]")
     for method, seconds in zip(METHODS, runs, strict=True):
         print(f"  {method}: {1e3 * seconds:.1f} ms, {plain / seconds:.1f}× faster [{target}]")

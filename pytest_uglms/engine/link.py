@@ -80,30 +80,41 @@ class Link:
 
     def start(self, levels: Floats) -> None:
         """Command `levels`, which are first moved in place onto the source's grid and bounds."""
-        if self._is_trimming and self._trim:
-            levels -= self._trim.error_at(levels)
-        self._levels, self._volts = levels, np.empty(len(levels))
-        _fill_volts(levels, self._scale, self._volts)
+        self._levels, self._volts = levels, self._to_volts(levels)
         if self.overlaps:
             self._adc.start_sweep(self._volts)
 
-    def fetch(self) -> tuple[Floats, Ints]:
-        """The levels really applied, NaN where a recorded sample was a repeat, and the codes."""
-        adc, levels = self._adc, self._levels
-        codes = self._check(adc.fetch_sweep() if self.overlaps else adc.convert(self._volts))
+    def fetch(self, following: Floats | None) -> tuple[Floats, Ints]:
+        """The levels really applied, NaN where a recorded sample was a repeat, and the codes.
+
+        An overlapping device is started on the `following` levels as soon as it is free.
+        """
+        adc, levels, volts = self._adc, self._levels, self._volts
+        upcoming = None if following is None else (following, self._to_volts(following))
+        codes = self._check(adc.fetch_sweep() if self.overlaps else adc.convert(volts))
         if (applied := getattr(adc, "applied_levels", None)) is not None:
-            volts = self._numbers(applied, "applied_levels")
-            levels = (volts - self.input_range[0]) / self.lsb_volts
+            applied = self._numbers(applied, "applied_levels")
+            levels = (applied - self.input_range[0]) / self.lsb_volts
         if (ids := getattr(adc, "sample_ids", None)) is not None:
             levels = self._without_repeats(levels, self._numbers(ids, "sample_ids"))
         elif applied is not None and not self._is_recording:
             self._trim = self._trim or SourceTrim(self.bits)
             self._trim.learn(self._levels, levels)
-        self.finished.append((self._volts, codes))
+        self.finished.append((volts, codes))
+        if upcoming:
+            self._levels, self._volts = upcoming
+            adc.start_sweep(self._volts)
         self._kept += len(codes)
         while self._kept > _KEPT_CONVERSIONS:
             self._kept -= len(self.finished.popleft()[1])
         return levels, codes
+
+    def _to_volts(self, levels: Floats) -> Floats:
+        if self._is_trimming and self._trim:
+            levels -= self._trim.error_at(levels)
+        volts = np.empty(len(levels))
+        _fill_volts(levels, self._scale, volts)
+        return volts
 
     def _check(self, reply: Any) -> Ints:
         if (

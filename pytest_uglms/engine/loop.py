@@ -1,6 +1,7 @@
 """The one loop: plan a sweep, acquire it, absorb it, until a rule says stop."""
 
 import math
+from array import array
 from collections.abc import Callable
 
 import numpy as np
@@ -19,7 +20,7 @@ class Loop:
     def __init__(self, link: Link, budget: int, progress: Progress | None) -> None:
         self._link, self._budget, self._progress = link, budget, progress
         self.planned = 0
-        self._rows: list[tuple[float, ...]] = []
+        self._rows = array("d")  # each sweep's code, the conversions so far, and its note
         self._done = 0
 
     def drive(
@@ -53,13 +54,13 @@ class Loop:
                     return reason
                 link.start(following.levels)
             sweep, following = following, plan() if link.overlaps else None
-            levels, codes = link.fetch()
-            if following is not None:
-                link.start(following.levels)
+            levels, codes = link.fetch(following.levels if following else None)
             self._record(sweep, method.absorb(sweep, levels, codes), rules)
 
     def history(self) -> SweepHistory:
-        code, done, innovation, uncertainty, trace, surprised = np.array(self._rows).T.copy()
+        code, done, innovation, uncertainty, trace, surprised = (
+            np.array(self._rows).reshape(-1, 6).T.copy()
+        )
         return SweepHistory(
             code.astype(np.int64),
             done.astype(np.int64),
@@ -71,7 +72,7 @@ class Loop:
 
     def _record(self, sweep: Sweep, note: Note, rules: StopRules | None) -> None:
         self._done += len(sweep.levels)
-        self._rows.append((sweep.code, self._done, *note))
+        self._rows.extend((sweep.code, self._done, *note))
         if rules:
             rules.observe(note)
         if self._progress:

@@ -80,6 +80,9 @@ def test_projection_and_outer_product(rng):
     expected = P - 0.3 * np.outer(v, v)
     kalman.add_outer(P, v, -0.3)
     assert_allclose(P, expected)
+    expected += 0.2 * np.outer(j, j)
+    assert kalman.add_outer_then_project(P, j, 0.2, j, v) == pytest.approx(j @ expected @ j)
+    assert_allclose(P, expected)
 
 
 def fresh_gains(shape, P, first=0):

@@ -43,14 +43,14 @@ class Agenda:
         return self.has_spots and learning.spots.count < min(wanted, 4 * (last - first))
 
     def record(self, aim: Aim, was_hit: bool) -> None:
-        self.visits[aim] += 1
+        self.visits[aim] = self.visits.get(aim, 0) + 1
         if was_hit:
             self.misses.pop(aim, None)
         else:
             self.misses[aim] += 1
 
     def is_open(self, aim: Aim) -> bool:
-        return aim not in self.used_up and self.misses[aim] < _MOST_MISSES
+        return aim not in self.used_up and self.misses.get(aim, 0) < _MOST_MISSES
 
     def carries(self) -> Ints:
         """The edges at the top carries: a level more while the deepest hold an odd edge."""

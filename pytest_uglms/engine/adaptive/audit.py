@@ -123,8 +123,9 @@ def _audit_spots(
         sweep_weight += weight
         sweep_pull += weight * residual
         cell = (spot.code >> cells.shift) - cells.first
-        by_cell[0, WEIGHT, cell] += 1 / spot.variance
-        by_cell[0, PULL, cell] += residual / spot.variance
+        plain_weight = 1 / np.float64(spot.variance)
+        by_cell[0, WEIGHT, cell] += plain_weight
+        by_cell[0, PULL, cell] += residual * plain_weight
         by_cell[1, WEIGHT, cell] += weight
         by_cell[1, PULL, cell] += residual * weight
         _count_excess(scatter, residual, float(spot.variance), floor)

@@ -13,7 +13,7 @@ from pytest_uglms.linearity.limits import Verdict
 
 _PROBE_SHARE = 0.4
 # A batch's length, as a share of the sweeps so far.
-_FOR_VERDICT, _IF_IRREGULAR, _IF_PLAIN = 0.12, 0.3, 1.0
+_FOR_VERDICT, _IF_IRREGULAR, _WITH_LIMITS, _IF_PLAIN = 0.12, 0.3, 1.0, 4.5
 _SHORTEST_BATCH = 3
 # Kept back to follow up on what the last long batch turns up.
 _CLOSING_SWEEPS = 6
@@ -44,9 +44,7 @@ class Batches:
         learning, agenda = self._learning, self._agenda
         if undecided and undecided.to_confirm:
             return list(dict.fromkeys(undecided.to_confirm))
-        is_plain = not (len(learning.belief.shape.features) or any(found.unexplained) or undecided)
-        share = _FOR_VERDICT if self._seeks_verdict else _IF_PLAIN if is_plain else _IF_IRREGULAR
-        length = max(round(sweeps_so_far * share), _SHORTEST_BATCH)
+        length = max(round(sweeps_so_far * self._growth(found, undecided)), _SHORTEST_BATCH)
         if length > _CLOSING_SWEEPS:
             length = max(min(length, sweeps_left - _CLOSING_SWEEPS), _CLOSING_SWEEPS)
 
@@ -72,6 +70,13 @@ class Batches:
         )
         aims = list(filter(agenda.is_open, aims))
         return _interleave(aims, [Spread()] * (length - len(aims)))
+
+    def _growth(self, found: Audit, undecided: Assessment | None) -> float:
+        if self._seeks_verdict:
+            return _FOR_VERDICT
+        if undecided or len(self._learning.belief.shape.features) or any(found.unexplained):
+            return _IF_IRREGULAR
+        return _WITH_LIMITS if self._job.limits else _IF_PLAIN
 
     def _near_limits(
         self, undecided: Assessment, due: list[Aim], length: int

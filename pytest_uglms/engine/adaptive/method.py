@@ -11,7 +11,7 @@ from pytest_uglms.engine.adaptive.assessment import Assessment, assess
 from pytest_uglms.engine.adaptive.audit import Audit
 from pytest_uglms.engine.adaptive.batches import Batches, Spread
 from pytest_uglms.engine.adaptive.learning import Learning
-from pytest_uglms.engine.adaptive.probes import predict_edge
+from pytest_uglms.engine.adaptive.probes import predict_edges
 from pytest_uglms.engine.adaptive.spots import LARGEST_SPOT, fill_spot_levels, window_levels
 from pytest_uglms.engine.adaptive.witness import Aim
 from pytest_uglms.engine.edge_reading import fill_local_levels, usable
@@ -65,13 +65,11 @@ class Adaptive:
         if isinstance(task, Spread):
             return Sweep(self._spot_levels(task, count))
         learning = self._learning
-        belief, noise = learning.belief, learning.noise.at(task[0])
-        lower, doubt = predict_edge(belief, task[0])
-        upper = lower if task[0] == task[1] else predict_edge(belief, task[1])[0]
-        reach = max(0.7 * noise + 0.4, self._job.link.step_lsb) + 1.5 * doubt
-        reach *= _WIDER_AFTER_A_MISS ** self._agenda.misses[task]
+        lower, upper, doubt = predict_edges(learning.belief, task)
+        reach = max(0.7 * learning.noise.at(task[0]) + 0.4, self._job.link.step_lsb) + 1.5 * doubt
+        reach *= _WIDER_AFTER_A_MISS ** self._agenda.misses.get(task, 0)
         levels = np.empty(count)
-        fill_local_levels(lower, max(upper, lower), reach, self._distinct, rng.random(), levels)
+        fill_local_levels(lower, upper, reach, self._distinct, rng.random(), levels)
         if learning.drift.is_present:
             levels += learning.drift.at(task[0], learning.time)
         return Sweep(levels, task[1], task[0])
@@ -116,11 +114,8 @@ class Adaptive:
     def _levels_within(self, first: int, last: int) -> tuple[float, float]:
         """Far enough inside two edges that noise seldom carries a reading beyond them."""
         learning, link = self._learning, self._job.link
-        low, low_doubt = predict_edge(learning.belief, first)
-        high, high_doubt = predict_edge(learning.belief, last)
-        margin = 2.5 * max(learning.noise.at(first), learning.noise.at(last)) + min(
-            max(low_doubt, high_doubt), 2.0
-        )
+        low, high, doubt = predict_edges(learning.belief, (first, last))
+        margin = 2.5 * max(learning.noise.at(first), learning.noise.at(last)) + min(doubt, 2.0)
         if learning.drift.is_present:
             low, high = (x + float(learning.drift.at(x, learning.time)) for x in (low, high))
         return max(low, link.lowest) + margin, min(high, link.highest) - margin - 0.5
@@ -134,7 +129,7 @@ class Adaptive:
                 agenda.used_up.add(aim)
             return math.nan, False
         innovation, surprised, was_hit = self._learning.absorb_probe(
-            levels, codes, aim, agenda.visits[aim]
+            levels, codes, aim, agenda.visits.get(aim, 0)
         )
         is_contradicted = surprised and not math.isnan(innovation)
         if not was_hit and len(codes) < planned / 2 and not is_contradicted:

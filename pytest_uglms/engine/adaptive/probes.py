@@ -27,14 +27,16 @@ _SIGMAS_TO_FIT = 3.5
 
 
 @kernel
-def predict_edge(belief: Belief, code: int) -> tuple[float, float]:
-    """An edge's level, and the standard deviation of that."""
+def predict_edges(belief: Belief, codes: tuple[int, int]) -> tuple[float, float, float]:
+    """The levels of two edges, and the larger of their standard deviations."""
     shape, state = belief.shape, belief.state
-    j, v = scratch(len(state)), scratch(len(state))
-    owner = edge_owner(shape, state, code, find_gaps(shape, state), j)
-    level = threshold(shape, state, owner, j)
-    variance = project(belief.P, j, v) + belief.unexplained[0] + belief.unexplained[1]
-    return level, math.sqrt(max(variance, 0.0))
+    j, v, levels = scratch(len(state)), scratch(len(state)), scratch(2)
+    gaps, variance = find_gaps(shape, state), 0.0
+    for i in range(2):
+        levels[i] = threshold(shape, state, edge_owner(shape, state, codes[i], gaps, j), j)
+        variance = max(variance, project(belief.P, j, v))
+    variance += belief.unexplained[0] + belief.unexplained[1]
+    return levels[0], max(levels[0], levels[1]), math.sqrt(variance)
 
 
 @kernel

@@ -12,7 +12,7 @@ from pytest_uglms.arrays import Floats, Ints
 from pytest_uglms.devices.protocol import MAX_BITS
 from pytest_uglms.engine.adaptive.belief import Belief, fill_spot_row
 from pytest_uglms.engine.adaptive.evidence import Records
-from pytest_uglms.engine.kalman import add_outer, project
+from pytest_uglms.engine.kalman import add_outer, add_outer_then_project
 from pytest_uglms.engine.model import dot, edge_owner, find_gaps
 from pytest_uglms.engine.noise import REGION_BITS, SPOT_READINGS, WILD_READINGS, tally_pair
 from pytest_uglms.jit import kernel, scratch
@@ -162,22 +162,23 @@ def absorb_spots(belief: Belief, spots: Records, time: int) -> tuple[float, floa
     """
     state, P = belief.state, belief.P
     j, v = scratch(len(state)), scratch(len(state))
+    owed, scale = scratch(len(state)), 0.0  # the last spot's update of P, made with the next
     floor = belief.unexplained[0] + belief.unexplained[1]
     innovations, variances, held = 0.0, 0.0, 0
     for index in range(len(spots)):
         spot = spots[index]
         spot.time = time
         fill_spot_row(belief.shape, spots, index, j)
-        predicted = project(P, j, v)
+        predicted = add_outer_then_project(P, owed, scale, j, v)
         S = predicted + spot.variance + floor
         z = spot.deviation - dot(j, state)
         innovations += z
         variances += predicted + floor
-        if z * z > HOLD_SIGMAS**2 * S:
-            spot.held = True
-            held += 1
-            continue
+        spot.held = z * z > HOLD_SIGMAS**2 * S
+        held += spot.held
+        scale = 0.0 if spot.held else -1 / S
         for i in range(len(state)):
-            state[i] += z / S * v[i]
-        add_outer(P, v, -1 / S)
+            state[i] -= z * scale * v[i]
+            owed[i] = v[i]
+    add_outer(P, owed, scale)
     return innovations / len(spots), math.sqrt(variances / len(spots)), held
