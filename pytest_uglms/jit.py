@@ -27,6 +27,8 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
     "_nrt": False,
+    # A call would reach one copy of a kernel when fresh and another when cached, which round apart.
+    "forceinline": True,
 }
 
 

@@ -39,6 +39,11 @@ class Shape(NamedTuple):
         edges: Ints = self.features[self.features[:, 2] == self.features[:, 1] + 1, 1]
         return edges
 
+    @property
+    def is_irregular(self) -> bool:
+        """Weights and a gentle bow were not enough, even with some single edges set apart."""
+        return self.order > 3 or len(self.features) > len(self.single_edges)
+
     def describe(self) -> str:
         parts = ["bit weights", "offset"]
         if self.order > 1:

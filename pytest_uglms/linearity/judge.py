@@ -17,6 +17,7 @@ from pytest_uglms.linearity.result import LimitCheck
 # Looks at a growing pool of readings are strongly correlated. Over a thousandfold growth,
 # looking all the time is as risky as about this many independent looks.
 _LOOKS = 20
+_PROBABLE_SIGMAS = 3.0
 _CHUNK = 256
 
 Kind = Literal["INL", "DNL", "missing codes"]
@@ -99,9 +100,14 @@ def conclude(
     checks: Sequence[LimitCheck], doubts: Sequence[str], remedy: str, reference: str, sigmas: float
 ) -> tuple[Verdict, str]:
     """The verdict and its reason. Any of `doubts` rules out a PASS."""
-    failed = [check for check in checks if check.verdict is Verdict.FAIL]
-    if failed:
-        return Verdict.FAIL, "\n".join(_violation(check, reference) for check in failed)
+    if any(check.verdict is Verdict.FAIL for check in checks):
+        # A run stops at its first certain failure, when others may be plain but not yet proven.
+        broken = [
+            _violation(check, reference) + ("" if check.verdict is Verdict.FAIL else ", probably")
+            for check in checks
+            if check.verdict is Verdict.FAIL or check.margin < -_PROBABLE_SIGMAS * check.uncertainty
+        ]
+        return Verdict.FAIL, "\n".join(broken)
     lines = [
         f"{_figure(check, reference)} is too near its limit to call, "
         f"as a PASS needs {sigmas:.1f} standard deviations; {remedy}"

@@ -7,18 +7,25 @@ from typing import NamedTuple
 import numpy as np
 
 from pytest_uglms.arrays import Floats, Ints
+from pytest_uglms.engine.adaptive import scatter
 from pytest_uglms.engine.adaptive.belief import Belief, fill_spot_row, fill_whitener
 from pytest_uglms.engine.adaptive.evidence import EDGES_PER_PROBE, Records
+from pytest_uglms.engine.adaptive.scatter import (
+    OF_PROBES,
+    OF_SPOTS,
+    OF_STEPS,
+    OF_SWEEPS,
+    count_excess,
+    count_left_out,
+)
+from pytest_uglms.engine.kalman import project
 from pytest_uglms.engine.model import dot, threshold
 from pytest_uglms.jit import kernel, scratch
 
 _CELLS_LOG2 = 8
-_SIGMAS_TO_BELIEVE_SCATTER = 3.0
 
 #: A tally has two rows: summed weight (1 / variance), and summed weight times residual.
 WEIGHT, PULL = 0, 1
-# Kinds of residual in which to look for more scatter than the readings' own.
-_OF_SPOTS, _OF_PROBES, _OF_STEPS, _OF_SWEEPS, _OF_STRETCHES, _OF_WINDOWS = range(6)
 
 
 class Cells(NamedTuple):
@@ -54,46 +61,20 @@ class Audit:
 def audit(belief: Belief, cells: Cells, spots: Records, edges: Records) -> Audit:
     codes, slots = np.unique(edges["owner"], return_inverse=True)
     by_cell, by_edge = np.zeros((2, 2, cells.total)), np.zeros((3, 2, len(codes)))
-    excess, trends = np.zeros((6, 3)), np.zeros((2, 5))
+    excess, trends = scatter.empty_sums(), np.zeros((2, 5))
     spot_sigmas = np.empty(len(spots))
     _audit_spots(belief, cells, spots, spot_sigmas, by_cell, excess, trends)
-    _audit_edges(belief, cells, edges, slots, by_cell, by_edge, excess)
-    shared, own = _unexplained(by_cell[0], excess, belief.unexplained)
-    wander = min(_excess(excess[_OF_SWEEPS], 1.5), shared)
+    # As evidence of scatter, an edge counts once however often it was probed, and not at all once
+    # it has a parameter of its own.
+    votes = 1 / np.bincount(slots)
+    if len(belief.shape.features):
+        votes[np.isin(codes, belief.shape.single_edges)] = 0
+    is_irregular = belief.shape.is_irregular
+    _audit_edges(belief, cells, edges, slots, votes, is_irregular, by_cell, by_edge, excess)
+    scatter.count_groups(excess[scatter.OF_STRETCHES], by_cell[0], 8, belief.unexplained[0])
+    scatter.count_groups(excess[scatter.OF_WINDOWS], by_cell[0], 2, belief.unexplained[0])
+    shared, own, wander = scatter.unexplained(excess, is_irregular)
     return Audit(spot_sigmas, *by_cell, codes, *by_edge, (shared, own), wander, trends)  # type: ignore[call-arg]
-
-
-@kernel
-def _count_excess(row: Floats, residual: float, variance: float, allowed: float) -> None:
-    """Sums for the mean of residual² - variance, and for how far chance alone would move that."""
-    weight = 1 / (variance + allowed) ** 2
-    row[0] += weight
-    row[1] += weight * (residual**2 - variance)
-    row[2] += 2 * (weight * variance) ** 2
-
-
-@kernel
-def _excess(row: Floats, doubt: float) -> float:
-    believed = row[1] > _SIGMAS_TO_BELIEVE_SCATTER * doubt * math.sqrt(row[2])
-    return float(row[1] / row[0]) if believed else 0.0
-
-
-@kernel
-def _unexplained(tally: Floats, excess: Floats, before: tuple[float, float]) -> tuple[float, float]:
-    for kind in range(_OF_STRETCHES, _OF_WINDOWS + 1):
-        size = 8 if kind == _OF_STRETCHES else 2
-        for start in range(0, tally.shape[1], size):
-            weight, pull = 0.0, 0.0
-            for cell in range(start, min(start + size, tally.shape[1])):
-                weight += tally[WEIGHT, cell]
-                pull += tally[PULL, cell]
-            if weight > 0:
-                _count_excess(excess[kind], pull / weight, 1 / weight, before[0])
-    # Steps share their edges, and a spot's variance rests on the measured noise: both wander more.
-    own = _excess(excess[_OF_STEPS], 1.3) / 2
-    shared = max(_excess(excess[_OF_SPOTS], 1.5), _excess(excess[_OF_PROBES], 1.3)) - own / 3
-    shared = max(shared, _excess(excess[_OF_STRETCHES], 1.2), _excess(excess[_OF_WINDOWS], 1.2))
-    return shared, own
 
 
 @kernel
@@ -108,7 +89,7 @@ def _audit_spots(
 ) -> None:
     row = scratch(len(belief.state))
     floor = belief.unexplained[0] + belief.unexplained[1]
-    scatter, sweep_weight, sweep_pull = excess[_OF_SPOTS], 0.0, 0.0
+    of_spots, sweep_weight, sweep_pull = excess[OF_SPOTS], 0.0, 0.0
     for index in range(len(spots)):
         spot = spots[index]
         fill_spot_row(belief.shape, spots, index, row)
@@ -116,7 +97,7 @@ def _audit_spots(
         weight = 1 / (spot.variance + floor)
         sigmas[index] = abs(residual) * math.sqrt(weight)
         if sweep_weight > 0 and spot.time != spots[index - 1].time:
-            _count_excess(excess[_OF_SWEEPS], sweep_pull / sweep_weight, 1 / sweep_weight, floor)
+            count_excess(excess[OF_SWEEPS], sweep_pull / sweep_weight, 1 / sweep_weight, floor, 1.0)
             sweep_weight, sweep_pull = 0.0, 0.0
         if spot.held:
             continue
@@ -128,7 +109,7 @@ def _audit_spots(
         by_cell[0, PULL, cell] += residual * plain_weight
         by_cell[1, WEIGHT, cell] += weight
         by_cell[1, PULL, cell] += residual * weight
-        _count_excess(scatter, residual, float(spot.variance), floor)
+        count_excess(of_spots, residual, float(spot.variance), floor, 1.0)
         time = float(spot.time)
         for kind in range(2):  # of the offset, and of the gain
             lever = 2 * cell / cells.total - 1 if kind else 1.0
@@ -145,21 +126,26 @@ def _audit_edges(
     cells: Cells,
     edges: Records,
     slots: Ints,
+    votes: Floats,
+    is_irregular: bool,
     by_cell: Floats,
     by_edge: Floats,
     excess: Floats,
 ) -> None:
-    row, residuals = scratch(len(belief.state)), scratch(EDGES_PER_PROBE)
+    size = len(belief.state)
+    rows, residuals = scratch((EDGES_PER_PROBE, size)), scratch(EDGES_PER_PROBE)
+    j, v = scratch(size), scratch(size)
     W = scratch((EDGES_PER_PROBE, EDGES_PER_PROBE))
     shared, own = belief.unexplained
     for head in range(len(edges)):
         count = edges[head].count
         if count == 0:
             continue
-        weights, pull, variance = 0.0, 0.0, 0.0
+        weights, pull, variance, vote = 0.0, 0.0, 0.0, 1.0
         for i in range(count):
             edge = edges[head + i]
-            residuals[i] = edge.level - threshold(belief.shape, belief.state, edge.owner, row)
+            residuals[i] = edge.level - threshold(belief.shape, belief.state, edge.owner, rows[i])
+            vote = min(vote, votes[slots[head + i]])
             weights += 1 / edge.covariance[i]
             pull += residuals[i] / edge.covariance[i]
             for k in range(count):
@@ -167,7 +153,15 @@ def _audit_edges(
                     edge.covariance[i] * edges[head + k].covariance[k]
                 )
         variance /= weights**2
-        _count_excess(excess[_OF_PROBES], pull / weights, variance, shared + own)
+        # A grown model can bend towards a few probes. A plain one cannot, and is spared the sums.
+        fitted = 0.0
+        if is_irregular:
+            for m in range(size):
+                j[m] = 0.0
+                for i in range(count):
+                    j[m] += rows[i, m] / (edges[head + i].covariance[i] * weights)
+            fitted = project(belief.P, j, v)
+        count_left_out(excess[OF_PROBES], pull / weights, variance, shared + own, vote, fitted)
 
         fill_whitener(edges, head, belief.unexplained, W)
         for i in range(count):
@@ -190,7 +184,12 @@ def _audit_edges(
                 below = edges[head + i - 1]
                 step = residuals[i] - residuals[i - 1]
                 doubt = edge.covariance[i] + below.covariance[i - 1] - 2 * edge.covariance[i - 1]
-                _count_excess(excess[_OF_STEPS], step, doubt, 2 * own)
+                vote = min(votes[slot], votes[slots[head + i - 1]])
+                if is_irregular:
+                    for m in range(size):
+                        j[m] = rows[i, m] - rows[i - 1, m]
+                    fitted = project(belief.P, j, v)
+                count_left_out(excess[OF_STEPS], step, doubt, 2 * own, vote, fitted)
                 if edge.owner == below.owner + 1:
                     by_edge[2, WEIGHT, slot] += 1 / doubt
                     by_edge[2, PULL, slot] += step / doubt
