@@ -111,7 +111,7 @@ def captures(count: int) -> None:
     for board in real_chips.BOARDS:
         path = Path(folder, f"{board}.csv")
         edges, rows = real_chips.histogram_edges(path), []
-        for seed in range(runs):
+        for seed in range(count):
             estimator = Estimator(
                 max_conversions=12_800, stop="budget", code_range=codes, seed=seed
             )
@@ -121,7 +121,8 @@ def captures(count: int) -> None:
             rows.append((largest(error), np.sqrt(np.nanmean(error**2)), inside))
         worst, rms, inside = np.array(rows).T
         print(
-            f"{board}, worst of {runs} runs: error {worst.max():.2f} [0.7], "
+            f"{board}, worst of {count} runs: error {worst.max():.2f} [0.7] "
+            f"(mean {worst.mean():.2f}, over 0.7 in {np.sum(worst > 0.7)}), "
             f"{rms.max():.2f} rms [0.2], {inside.min():.1%} within 3 sigma [95 %]"
         )
         truth = largest(endpoint_inl(edges, *codes))

@@ -6,14 +6,14 @@ That lets numba leave out its reference counts, which took most of a small kerne
 
 import zlib
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import cgutils, types
+from numba.core import cgutils, event, types
 from numba.core.caching import FunctionCache
 from numba.extending import lower_builtin, type_callable
 from numpy.typing import NDArray
@@ -64,6 +64,23 @@ def kernel(function: KernelT) -> KernelT:
     with suppress(RuntimeError):
         compiled._cache = _ForgivingCache(function)  # type: ignore[no-untyped-call]
     return cast(KernelT, compiled)
+
+
+class _CompileListener(event.Listener):
+    def __init__(self, notify: Callable[[], object]) -> None:
+        self._notify = notify
+
+    def on_start(self, _: object) -> None:
+        self._notify()
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+def watch_compiler(notify: Callable[[], object]) -> AbstractContextManager[object]:
+    """Within this context, `notify` is called whenever a kernel has to be compiled."""
+    watching: Any = event.install_listener
+    return cast(AbstractContextManager[object], watching("numba:compile", _CompileListener(notify)))
 
 
 def scratch(shape: int | tuple[int, int], dtype: type = np.float64, /) -> NDArray[Any]:

@@ -15,7 +15,8 @@ from pytest_uglms.engine.job import Job
 from pytest_uglms.engine.kalman import project, standard_update
 from pytest_uglms.engine.mean_reading import read_mean
 from pytest_uglms.engine.method import Estimate, Note, Sweep
-from pytest_uglms.engine.model import Shape, dot, fill_jacobian, line_state
+from pytest_uglms.engine.model import Shape, dot, fill_jacobian, jacobians, line_state
+from pytest_uglms.engine.survey import SPOT_SIZE
 from pytest_uglms.jit import kernel, scratch
 from pytest_uglms.linearity.curves import blank_table
 from pytest_uglms.linearity.judge import check_limits
@@ -28,6 +29,7 @@ _PRIOR_LSB = 10.0
 _FALL_BEFORE_RECOMPUTING = 1e3
 _SWEEPS_BEFORE_RECOMPUTING = 100
 _FEWEST_TO_SHOW_AN_EDGE = 8
+_FEWEST_SPOTS, _MISFIT_RATIO = 32, 3.0
 _LOOK_GROWTH = 1.2
 
 
@@ -109,7 +111,7 @@ class Paper:
         noise = job.noise
         edge_floor, width_floor = job.source_variances(noise)
         count, excess = self._misfit
-        unexplained = max(excess / count, 0.0) if count else 0.0
+        unexplained = max(excess / count if count else 0.0, self._misfit_of_survey())
         table = blank_table(self.shape.bits)
         floors = (edge_floor + unexplained, width_floor + 2 * unexplained)
         drawing.fill_table(
@@ -125,6 +127,23 @@ class Paper:
             unexplained_lsb=(math.sqrt(unexplained), math.sqrt(2 * unexplained)),
             remedy='raise max_conversions, or use method="adaptive"',
         )
+
+    def _misfit_of_survey(self) -> float:
+        """The variance by which the survey's spots, which the filter never saw, exceed noise."""
+        outline = self._job.outline
+        levels, codes = outline.levels.reshape(-1, SPOT_SIZE), outline.codes.reshape(-1, SPOT_SIZE)
+        is_usable = (codes >= outline.first) & (codes < outline.last) & ~np.isnan(levels)
+        spots = is_usable.sum(axis=1) >= SPOT_SIZE // 2
+        if self._sweeps < len(self.state) or spots.sum() < _FEWEST_SPOTS:
+            return 0.0
+        edges = np.concatenate([codes[spots].ravel(), codes[spots].ravel() + 1])
+        centres = (edges + jacobians(self.shape, edges) @ self.state).reshape(2, -1, SPOT_SIZE)
+        misses = np.where(is_usable[spots], levels[spots] - centres.mean(axis=0), 0.0)
+        counts = is_usable[spots].sum(axis=1)
+        variances = (self._job.noise**2 + 1 / 12) / counts
+        # The median is deaf to wild readings. That of a squared standard normal is 0.455.
+        ratio = float(np.median((misses.sum(axis=1) / counts) ** 2 / variances)) / 0.455
+        return (ratio - 1) * float(variances.mean()) if ratio > _MISFIT_RATIO else 0.0
 
     def _doubts(self) -> tuple[str, ...]:
         if self._blind_code is None:

@@ -6,6 +6,8 @@ from contextlib import contextmanager, nullcontext
 
 import pytest
 
+from pytest_uglms.jit import watch_compiler
+
 QUIET_SECONDS = 2.0
 REFRESH_SECONDS = 0.5
 
@@ -23,7 +25,8 @@ def progress_line(config: pytest.Config) -> Iterator[Callable[[int, int], None] 
         return
     line = _Line(config)
     try:
-        yield line.update
+        with watch_compiler(line.note_compiling):
+            yield line.update
     finally:
         line.erase()
 
@@ -44,6 +47,10 @@ class _Line:
             self._show(
                 f" {conversions:,} of at most {budget:,} conversions, {now - self._start:.0f} s"
             )
+
+    def note_compiling(self) -> None:
+        self._shown = True
+        self._show(f" compiling, on first use only, {time.monotonic() - self._start:.0f} s")
 
     def erase(self) -> None:
         if self._shown:

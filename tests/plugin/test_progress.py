@@ -34,3 +34,16 @@ def test_a_short_run_gets_no_progress(suite, pytester, monkeypatch):
     monkeypatch.setattr(progress, "QUIET_SECONDS", 1e6)
     pytester.makeconftest(AS_TERMINAL)
     assert "at most" not in suite(MEASURE, "--uglms-profile=good.toml").text
+
+
+def test_compiling_is_announced(suite, pytester):
+    pytester.makeconftest(AS_TERMINAL)
+    source = """
+        import numba
+
+        def test_it(sar_adc, uglms_estimator):
+            fresh, convert = numba.njit(lambda: 0), sar_adc.convert
+            sar_adc.convert = lambda volts: convert(volts) + fresh()
+            uglms_estimator.run(sar_adc)
+    """
+    assert "compiling, on first use only" in suite(source, "--uglms-profile=good.toml").text
