@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field, field_validator
 
 from pytest_uglms.linearity.limits import Reference
 from pytest_uglms.validation import Integer, Number, Schema
@@ -13,6 +13,15 @@ _Positive = Annotated[Number, Field(gt=0)]
 _Count = Annotated[Integer, Field(ge=1)]
 
 MAX_CARRIER_ORDER = 8
+
+
+def _half_or_whole(lsb: float) -> float:
+    if lsb not in (0.5, 1.0):
+        raise ValueError("should be 0.5 or 1 (LSB above the bottom of the range)")
+    return lsb
+
+
+FirstEdge = Annotated[Number, AfterValidator(_half_or_whole)]
 
 
 class Settings(Schema):
@@ -28,7 +37,7 @@ class Settings(Schema):
     seed: Annotated[Integer, Field(ge=0)] | None = None
 
     reference: Reference = "endpoint"
-    first_edge: Number = 1.0
+    first_edge: FirstEdge = 1.0
     confidence: Annotated[Number, Field(ge=0.5, le=1 - 1e-12)] = 0.999
     source_inl: Annotated[Number, Field(ge=0)] = 0.0
     overlap: bool = True
@@ -51,10 +60,3 @@ class Settings(Schema):
         if codes is not None and not 0 <= codes[0] <= codes[1] - 2:
             raise ValueError("should be (first, last), from 0 up and at least two codes apart")
         return codes
-
-    @field_validator("first_edge")
-    @classmethod
-    def _half_or_whole(cls, lsb: float) -> float:
-        if lsb not in (0.5, 1.0):
-            raise ValueError("should be 0.5 or 1 (LSB above the bottom of the range)")
-        return lsb

@@ -11,7 +11,7 @@ from pytest_uglms.config.capture_options import CaptureOptions
 from pytest_uglms.config.toml_file import read_toml
 from pytest_uglms.errors import ConfigError
 from pytest_uglms.linearity.limits import Limits
-from pytest_uglms.settings import Settings
+from pytest_uglms.settings import FirstEdge, Settings
 from pytest_uglms.validation import Integer, Number, Schema, suggest, validate
 
 DEFAULT_PROFILE = "sar16"
@@ -26,7 +26,7 @@ class AdcTable(Schema):
 
     bits: Integer
     input_range: tuple[_Volts, _Volts]
-    first_edge: Number = 1.0
+    first_edge: FirstEdge = 1.0
     # The validators below fill in these two from the fields above them.
     safe_range: tuple[_Volts, _Volts] = Field(default=None, validate_default=True)
     safe_level: _Volts = Field(default=None, validate_default=True)
@@ -37,13 +37,6 @@ class AdcTable(Schema):
         if not 6 <= bits <= 20:
             raise ValueError("should be from 6 to 20")
         return bits
-
-    @field_validator("first_edge")
-    @classmethod
-    def _half_or_whole(cls, lsb: float) -> float:
-        if lsb not in (0.5, 1.0):
-            raise ValueError("should be 0.5 or 1 (LSB above the bottom of the range)")
-        return lsb
 
     @field_validator("safe_range", mode="before")
     @classmethod

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.parts import errors, inl_max_error, largest, part_with_inl, population
+from benchmarks.parts import EdgeTableAdc, errors, inl_max_error, largest, part_with_inl, population
 from pytest_uglms import Estimator, Limits, Verdict
 from pytest_uglms.engine import estimator, stopping
 from tests.engine.parts import Split, part_with_dnl, plain_part
@@ -123,3 +123,9 @@ def test_the_next_sweep_is_chosen_before_the_last_is_fetched(method, monkeypatch
 def test_verdicts(method, inl, verdict):
     result = Estimator(method=method).run(part_with_inl(14, inl, 1), Limits(inl=2.0))
     assert (result.verdict, result.stopped_by) == (verdict, "verdict")
+
+
+def test_the_survey_widens_the_error_bars_of_a_part_that_defies_the_model():
+    edges = np.arange(2.0**12) + 2 * np.sin(np.arange(2**12) / 50)
+    result = published(EdgeTableAdc(edges, noise=0.5), max_sweeps=16, inflation="none")
+    assert np.nanmin(result.inl_uncertainty) > 0.7

@@ -57,6 +57,17 @@ def test_a_real_board(board, captures):
     assert verdict(1.5) is Verdict.PASS
 
 
+def test_the_error_bars_of_a_real_board_do_not_depend_on_luck(captures):
+    # This board's scatter is faint enough for a run to overlook.
+    path = captures / "rp2350" / "rp2350adc1.csv"
+    edges = real_chips.histogram_edges(path)
+    for seed in range(15):
+        estimator = Estimator(max_conversions=12_800, stop="budget", code_range=CODES, seed=seed)
+        result = estimator.run(ReplayAdc(path, bits=12))
+        is_outside = np.abs(errors(result, edges)[0]) > 3 * result.inl_uncertainty
+        assert is_outside.sum() <= 0.05 * (CODES[1] - CODES[0])
+
+
 @pytest.mark.parametrize("corner", ["tt", "ss"])
 @pytest.mark.parametrize("noise", [0.3, 1.0])
 def test_the_odd_edge_of_a_transistor_level_design(corner, noise, captures):

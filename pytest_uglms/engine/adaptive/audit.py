@@ -64,17 +64,26 @@ def audit(belief: Belief, cells: Cells, spots: Records, edges: Records) -> Audit
     excess, trends = scatter.empty_sums(), np.zeros((2, 5))
     spot_sigmas = np.empty(len(spots))
     _audit_spots(belief, cells, spots, spot_sigmas, by_cell, excess, trends)
-    # As evidence of scatter, an edge counts once however often it was probed, and not at all once
-    # it has a parameter of its own.
-    votes = 1 / np.bincount(slots)
-    if len(belief.shape.features):
-        votes[np.isin(codes, belief.shape.single_edges)] = 0
+    votes = _votes(belief, cells, codes, slots)
     is_irregular = belief.shape.is_irregular
     _audit_edges(belief, cells, edges, slots, votes, is_irregular, by_cell, by_edge, excess)
     scatter.count_groups(excess[scatter.OF_STRETCHES], by_cell[0], 8, belief.unexplained[0])
     scatter.count_groups(excess[scatter.OF_WINDOWS], by_cell[0], 2, belief.unexplained[0])
     shared, own, wander = scatter.unexplained(excess, is_irregular)
     return Audit(spot_sigmas, *by_cell, codes, *by_edge, (shared, own), wander, trends)  # type: ignore[call-arg]
+
+
+def _votes(belief: Belief, cells: Cells, codes: Ints, slots: Ints) -> Floats:
+    """Each probed edge's say on the scatter: in row 0 as an edge, in row 1 as a place.
+
+    Probes crowd where the model is worst, so a place counts once however often it was probed.
+    An edge with a parameter of its own has no residual to speak of.
+    """
+    rows, cell = np.bincount(slots), codes >> cells.shift
+    votes = 1 / np.array([rows, np.maximum(rows, np.bincount(cell, rows)[cell] / EDGES_PER_PROBE)])
+    if len(belief.shape.features):
+        votes[:, np.isin(codes, belief.shape.single_edges)] = 0
+    return votes
 
 
 @kernel
@@ -145,7 +154,7 @@ def _audit_edges(
         for i in range(count):
             edge = edges[head + i]
             residuals[i] = edge.level - threshold(belief.shape, belief.state, edge.owner, rows[i])
-            vote = min(vote, votes[slots[head + i]])
+            vote = min(vote, votes[1, slots[head + i]])
             weights += 1 / edge.covariance[i]
             pull += residuals[i] / edge.covariance[i]
             for k in range(count):
@@ -184,7 +193,7 @@ def _audit_edges(
                 below = edges[head + i - 1]
                 step = residuals[i] - residuals[i - 1]
                 doubt = edge.covariance[i] + below.covariance[i - 1] - 2 * edge.covariance[i - 1]
-                vote = min(votes[slot], votes[slots[head + i - 1]])
+                vote = min(votes[0, slot], votes[0, slots[head + i - 1]])
                 if is_irregular:
                     for m in range(size):
                         j[m] = rows[i, m] - rows[i - 1, m]
