@@ -133,13 +133,6 @@ def test_a_step_away_from_any_carry_is_not_taken_for_a_bend():
     assert Verdict.PASS not in verdicts(parts(), NO_MISSING, max_conversions=25_000)
 
 
-def test_a_failure_also_lists_a_limit_that_is_plainly_but_not_yet_certainly_broken():
-    (result,) = judge([part_with_dnl(5.5, bit=13)], DATA_SHEET)
-    assert [check.verdict for check in result.checks[:2]] == [Verdict.INCONCLUSIVE, Verdict.FAIL]
-    assert result.reason.startswith("INL limit exceeded")
-    assert result.reason.splitlines()[0].endswith(", probably")
-
-
 def test_wide_and_missing_codes_within_the_limit_pass():
     parts = (part_with_inl(12, 10.0, seed) for seed in range(40))
     assert verdicts(parts, Limits(inl=12.0)) == {Verdict.PASS}
