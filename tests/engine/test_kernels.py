@@ -57,10 +57,11 @@ def test_variances_of_widths(shape, rng):
     assert_allclose(found[:-1], expected, rtol=slope_error)
 
 
-@pytest.mark.parametrize("size", [0.5, 3.0])
-def test_an_edge_is_the_lowest_threshold_from_its_code_up(size, rng):
+@pytest.mark.parametrize("mismatch", [0.02, 0.1, 0.25])
+def test_an_edge_is_the_lowest_threshold_from_its_code_up(mismatch, rng):
     shape = Shape(9, 1, irregular_shape(9).features[:3])
-    state, row = size * rng.standard_normal(shape.size), np.empty(shape.size)
+    weights = mismatch * np.sqrt(2.0 ** np.arange(9)) * rng.standard_normal(9)
+    state, row = np.array([*weights, 0.0, 2.5, 1.5, -3.0]), np.empty(shape.size)
     thresholds = np.arange(512) + dense_jacobian(shape) @ state
     edges = np.minimum.accumulate(thresholds[::-1])[::-1]
     assert (edges < thresholds).any()

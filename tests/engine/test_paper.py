@@ -19,7 +19,7 @@ def mean_curve_error(parts, **settings):
 
 
 def test_accuracy_at_16_bits():
-    runs = [(published(part), part.true_edges) for part in population(16, 40)]
+    runs = [(published(part), part.true_edges) for part in population(16, 100)]
     assert np.mean([largest(errors(*run)[0]) for run in runs]) <= 0.2
     assert np.quantile([inl_max_error(*run) for run in runs], 0.9) <= 0.08
 

@@ -16,7 +16,7 @@ every_method = pytest.mark.parametrize("method", METHODS)
 
 @every_method
 def test_every_field(method):
-    part = part_with_inl(9, 1.5, 2, noise=0.6, offset=-0.4, gain=-0.001)
+    part = part_with_inl(9, 0.6, 2, noise=0.6, offset=-0.4, gain=-0.001)
     result = Estimator(method=method, max_conversions=150_000, stop="budget").run(part)
     edges = part.true_edges * 512
     first, last = result.code_range

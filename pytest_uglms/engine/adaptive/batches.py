@@ -110,7 +110,12 @@ class Batches:
         rounds = max(length // (len(aims) + len(spreads)) - 1, 1)
         # Some sweeps always go everywhere: they firm up the weights, and watch for surprises.
         spreads = (spreads * rounds)[:length] + [Spread()] * (length // 6)
-        return _interleave((due + aims * rounds)[:length], spreads)
+        aims = (due + aims * rounds)[:length]
+        if any(learning.belief.unexplained):
+            # Only fresh places can tell how much scatter there really is.
+            fresh = job.rng.integers(*learning.judged, 1 + length // 3).tolist()
+            aims += [(code, code + 1) for code in fresh]
+        return _interleave(aims, spreads)
 
 
 def _interleave(aims: list[Aim], spreads: list[Spread]) -> list[Aim | Spread]:
