@@ -17,6 +17,8 @@ _FOR_VERDICT, _IF_IRREGULAR, _WITH_LIMITS, _IF_PLAIN = 0.12, 0.3, 1.0, 4.5
 _SHORTEST_BATCH = 3
 # Kept back to follow up on what the last long batch turns up.
 _CLOSING_SWEEPS = 6
+# The last long batch may be stretched by this factor, to save a review.
+_LONGEST_STRETCH = 1.2
 # Spots aimed at a narrower window would spill over its ends, which biases them.
 _NARROWEST_WINDOW_IN_SIGMAS = 20
 
@@ -45,8 +47,8 @@ class Batches:
         if undecided and undecided.to_confirm:
             return list(dict.fromkeys(undecided.to_confirm))
         length = max(round(sweeps_so_far * self._growth(found, undecided)), _SHORTEST_BATCH)
-        if length > _CLOSING_SWEEPS:
-            length = max(min(length, sweeps_left - _CLOSING_SWEEPS), _CLOSING_SWEEPS)
+        if length > _CLOSING_SWEEPS and sweeps_left < _LONGEST_STRETCH * length + _CLOSING_SWEEPS:
+            length = max(sweeps_left - _CLOSING_SWEEPS, min(sweeps_left, _CLOSING_SWEEPS + 1))
 
         urgent, suspect = agenda.follow_ups(found)
         wanted = dict.fromkeys([*urgent, *suspect[: 1 + length // 8], *agenda.routine()])
