@@ -156,9 +156,10 @@ def close_gaps(table: Floats, first: int, last: int) -> None:
     deviation, edge_variance, width_variance = table[0], table[1], table[2]
     gap_variance = 0.0
     for code in range(last - 1, first - 1, -1):
-        width_variance[code] = max(width_variance[code], gap_variance)
         depth = deviation[code] - deviation[code + 1] - 1
-        gap_variance = 0.0
+        if gap_variance > 0:
+            width_variance[code] = max(width_variance[code], gap_variance)
+            gap_variance = 0.0
         if depth > 0:
             gap_variance = width_variance[code]
             width_variance[code] = max(np.sqrt(gap_variance) - depth / _GAP_SIGMAS, 0.0) ** 2

@@ -48,6 +48,9 @@ class Adaptive:
 
         self._sweeps = self._turn = 0
         self._early_review_from = math.inf
+        # Without limits, a review that found nothing also serves for a few calm sweeps after it.
+        self._all_clear: Audit | None = None
+        self._all_clear_until = 0.0
         self._uncertainty = math.nan
         self._last_planned: Aim | Spread = Spread()
         self._is_decided = False
@@ -87,6 +90,8 @@ class Adaptive:
             )
         else:
             innovation, surprised = self._absorb_probe((sweep.lower, sweep.code), levels, codes)
+        if surprised:
+            self._all_clear = None
         is_due = not self._queue or (surprised and self._sweeps >= self._early_review_from)
         if is_due and learning.time < self._job.conversions:
             self._review()
@@ -97,7 +102,10 @@ class Adaptive:
         return Note(innovation, self._uncertainty, scale * weights_trace, surprised)
 
     def estimate(self) -> Estimate:
-        return (self._assessment or self._assess(self._learning.review())).estimate
+        if self._assessment:
+            return self._assessment.estimate
+        found = self._all_clear if self._sweeps < self._all_clear_until else None
+        return self._assess(found or self._learning.review()).estimate
 
     def _spot_levels(self, task: Spread, count: int) -> Floats:
         size, stagger = self._spot_size, self._stagger_lsb
@@ -147,6 +155,10 @@ class Adaptive:
         found = self._learning.review()
         # A surprise calls the next review forward, but not so often that reviews become the run.
         self._early_review_from = 1.1 * self._sweeps + 2
+        is_clear = not (
+            job.limits or len(self._learning.belief.shape.features) or any(found.unexplained)
+        )
+        self._all_clear, self._all_clear_until = found if is_clear else None, 1.04 * self._sweeps
         seeks_verdict = job.settings.stop == "verdict"
         spent = self._learning.time
         is_late = spent > min(0.45 * job.conversions, _LIMITS_MATTER_FROM_CONVERSIONS)
