@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from pytest_uglms.config.capture_options import CaptureOptions
-from pytest_uglms.config.toml_file import read_toml
+from pytest_uglms.config.toml_file import read_toml, refuse_newer_format
 from pytest_uglms.errors import ConfigError
 from pytest_uglms.linearity.limits import Limits
 from pytest_uglms.settings import FirstEdge, Settings
@@ -189,12 +189,7 @@ def _read(path: Path, source: str) -> Profile:
 
 def _check_outline(table: dict[str, Any], source: str) -> None:
     """The mistakes for which "unknown key" would be a poor explanation."""
-    version = table.get("format")
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise ConfigError(
-            f"{source}: this profile has format {version}, and this release reads up to "
-            f"{FORMAT_VERSION}; upgrade pytest-uglms"
-        )
+    refuse_newer_format(table, "profile", FORMAT_VERSION, source)
     sections: dict[str, type[Schema]] = {
         "adc": AdcTable,
         "limits": _LimitsTable,

@@ -13,7 +13,7 @@ from typing import Annotated, Any, Generic, Literal, TypeVar, get_type_hints
 
 from pydantic import ConfigDict, Field, create_model
 
-from pytest_uglms.config.toml_file import read_toml
+from pytest_uglms.config.toml_file import read_toml, refuse_newer_format
 from pytest_uglms.errors import ConfigError
 from pytest_uglms.validation import Integer, Number, Schema, suggest, validate
 
@@ -128,12 +128,7 @@ def build_rig(tables: Mapping[str, Any], catalogue: Catalogue, path: Path) -> Ri
 
 def _check_outline(tables: Mapping[str, Any], path: Path) -> None:
     """The mistakes for which "unknown key" would be a poor explanation."""
-    version = tables.get("format")
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise ConfigError(
-            f"{path}: this rig file has format {version}, and this release reads up to "
-            f"{FORMAT_VERSION}; upgrade pytest-uglms"
-        )
+    refuse_newer_format(tables, "rig file", FORMAT_VERSION, path)
     if "adc" in tables and "source" not in tables:
         raise ConfigError(f"{path}: this looks like a profile; give it to --uglms-profile")
     if "adc" in tables:

@@ -3,6 +3,7 @@
 import re
 import tomllib
 import warnings
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -47,6 +48,18 @@ def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
             stacklevel=2,
         )
     return tables
+
+
+def refuse_newer_format(
+    tables: Mapping[str, Any], kind: str, newest: int, source: str | Path
+) -> None:
+    """Before any key is checked, since a newer format's keys would only be called unknown."""
+    version = tables.get("format")
+    if isinstance(version, int) and version > newest:
+        raise ConfigError(
+            f"{source}: this {kind} has format {version}, and this release reads up to "
+            f"{newest}; upgrade pytest-uglms"
+        )
 
 
 def _describe(message: str, text: str) -> str:

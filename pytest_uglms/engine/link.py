@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -32,7 +32,7 @@ class Link:
                     f'{self.info.name} has no "{member}"; '
                     "a device needs bits, input_range and convert(volts)"
                 )
-        if not _is_whole(adc.bits) or not MIN_BITS <= adc.bits <= MAX_BITS:
+        if not isinstance(adc.bits, int | np.integer) or not MIN_BITS <= adc.bits <= MAX_BITS:
             raise DeviceError(
                 f"{self.info.name} has bits={adc.bits!r}; "
                 f"only whole numbers from {MIN_BITS} to {MAX_BITS} are supported"
@@ -41,8 +41,9 @@ class Link:
         self.input_range = self._span("input_range")
         self.lsb_volts = (self.input_range[1] - self.input_range[0]) / (1 << self.bits)
         self.source_step_volts = self._amount("source_step")
-        self.step_lsb = (self.source_step_volts or self._amount("recorded_step")) / self.lsb_volts
-        self._is_recording = self._amount("recorded_step") > 0
+        recorded_step_volts = self._amount("recorded_step")
+        self.step_lsb = (self.source_step_volts or recorded_step_volts) / self.lsb_volts
+        self._is_recording = recorded_step_volts > 0
         self.source_inl_lsb = self._amount("source_inl_volts") / self.lsb_volts
         self.levels_per_sweep = int(self._amount("levels_per_sweep"))
         self.range_is_inferred = bool(getattr(adc, "range_is_inferred", False))
@@ -211,10 +212,6 @@ class Link:
                 f"{self.info.name} has {member}={amount!r}; it should be a positive number or None"
             )
         return float(amount)
-
-
-def _is_whole(number: object) -> bool:
-    return isinstance(number, Integral)
 
 
 @kernel

@@ -7,16 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from pytest_uglms.arrays import Floats, Ints
-from pytest_uglms.engine.adaptive import scatter
 from pytest_uglms.engine.adaptive.belief import Belief, fill_spot_row, fill_whitener
 from pytest_uglms.engine.adaptive.evidence import EDGES_PER_PROBE, Records
 from pytest_uglms.engine.adaptive.scatter import (
     OF_PROBES,
     OF_SPOTS,
     OF_STEPS,
+    OF_STRETCHES,
     OF_SWEEPS,
+    OF_WINDOWS,
     count_excess,
+    count_groups,
     count_left_out,
+    empty_sums,
+    unexplained_variances,
 )
 from pytest_uglms.engine.kalman import project
 from pytest_uglms.engine.model import dot, threshold
@@ -61,15 +65,15 @@ class Audit:
 def audit(belief: Belief, cells: Cells, spots: Records, edges: Records) -> Audit:
     codes, slots = np.unique(edges["owner"], return_inverse=True)
     by_cell, by_edge = np.zeros((2, 2, cells.total)), np.zeros((3, 2, len(codes)))
-    excess, trends = scatter.empty_sums(), np.zeros((2, 5))
+    excess, trends = empty_sums(), np.zeros((2, 5))
     spot_sigmas = np.empty(len(spots))
     _audit_spots(belief, cells, spots, spot_sigmas, by_cell, excess, trends)
     votes = _votes(belief, cells, codes, slots)
     is_irregular = belief.shape.is_irregular
     _audit_edges(belief, cells, edges, slots, votes, is_irregular, by_cell, by_edge, excess)
-    scatter.count_groups(excess[scatter.OF_STRETCHES], by_cell[0], 8, belief.unexplained[0])
-    scatter.count_groups(excess[scatter.OF_WINDOWS], by_cell[0], 2, belief.unexplained[0])
-    shared, own, wander = scatter.unexplained(excess, is_irregular)
+    count_groups(excess[OF_STRETCHES], by_cell[0], 8, belief.unexplained[0])
+    count_groups(excess[OF_WINDOWS], by_cell[0], 2, belief.unexplained[0])
+    shared, own, wander = unexplained_variances(excess, is_irregular)
     return Audit(spot_sigmas, *by_cell, codes, *by_edge, (shared, own), wander, trends)  # type: ignore[call-arg]
 
 

@@ -52,7 +52,7 @@ def count_groups(sums: Floats, tally: Floats, size: int, allowed: float) -> None
             count_excess(sums, pull / weight, 1 / weight, allowed, 1.0)
 
 
-def unexplained(sums: Floats, is_irregular: bool) -> tuple[float, float, float]:
+def unexplained_variances(sums: Floats, is_irregular: bool) -> tuple[float, float, float]:
     """Variances: shared by nearby edges, each edge's own, and the part of the first that is time's.
 
     A plain part is taken to have no scatter until some is proven. Once the bit weights have failed
